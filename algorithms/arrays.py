@@ -1,0 +1,62 @@
+"""Names for the array types that the library passes around."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+#: Ascending flat indices into a dataset's ``values``: ``time * places + place``.
+Cells = Ints
+
+
+def divide(numerator: Any, denominator: Any) -> Floats:
+    """Divide, with NaN and no warning where the denominator is zero."""
+    return np.asarray(numerator / np.where(denominator == 0, np.nan, denominator))
+
+
+def split_gaps(values: Floats) -> Floats:
+    """The values with 0 in their gaps, and beside them 1 where they are present, else 0.
+
+    Sums and matrix products of these two skip the gaps.
+    """
+    missing = np.isnan(values)
+    both = np.empty((2, *values.shape))
+    both[0], both[1] = values, ~missing
+    both[0].ravel()[np.flatnonzero(missing)] = 0.0
+    return both
+
+
+def mean_of_present(values: Floats, axis: int = 0) -> Floats:
+    """The mean of what is not NaN; NaN, and no warning, where nothing is."""
+    present = ~np.isnan(values)
+    return divide(np.where(present, values, 0.0).sum(axis), present.sum(axis))
+
+
+def std_of_present(values: Floats) -> Floats:
+    """Each column's standard deviation over what is not NaN."""
+    return np.sqrt(mean_of_present((values - mean_of_present(values)) ** 2))
+
+
+def value_range(values: Array) -> tuple[float, float]:
+    """The least and the greatest value that is not NaN; both NaN if there is none."""
+    return float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
+
+
+def groups(keys: Array) -> list[Ints]:
+    """The positions of each distinct key, in the keys' sorted order."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
+
+
+def distinct(indices: Ints, size: int) -> tuple[Ints, Ints]:
+    """``np.unique(indices, return_inverse=True)`` for indices below ``size``, without a sort."""
+    used = np.zeros(size, bool)
+    used[indices] = True
+    return np.flatnonzero(used), (np.cumsum(used) - 1)[indices]

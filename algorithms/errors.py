@@ -1,0 +1,38 @@
+"""The ways in which a run ends early on purpose."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The data or a setting cannot be used. The message names cause, place and remedy."""
+
+
+class RowError(InputError):
+    """An error at some entries of an array. A reader that knows their place in a file adds it."""
+
+    def __init__(self, message: str, *rows: int) -> None:
+        super().__init__(message)
+        self.rows = tuple(int(row) for row in rows)
+
+
+class Conflict(RowError):
+    """Two rows give different values for one station and time."""
+
+
+class Cancelled(Exception):
+    """The user asked the run to stop."""
+
+
+def require(condition: object, message: str) -> None:
+    """Raise :class:`InputError` unless the condition holds."""
+    if not condition:
+        raise InputError(message)
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Quote names for a message, cutting a long list short."""
+    quoted = [f"'{name}'" for name in names]
+    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest

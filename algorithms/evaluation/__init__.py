@@ -1,0 +1,1 @@
+"""Hiding known values, scoring their fills, and calibrating intervals on the errors."""

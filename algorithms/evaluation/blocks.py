@@ -1,0 +1,67 @@
+"""Simulated blocks of missing values: Algorithm 1 of Feng et al. (2014)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..errors import require
+from ..gaps import runs
+
+
+@dataclass(frozen=True)
+class BlockModel:
+    """Each element of the paper's vector V stands for ``block`` steps.
+
+    A gap starts with probability ``prob``. After ``count`` elements it goes on with
+    probability (count + cnst) / (maxlen + cnst), and from ``maxlen`` on with ``prob`` again.
+    """
+
+    prob: float = 0.005
+    maxlen: int = 3
+    cnst: float = 3.0
+    block: int = 3
+
+    def __post_init__(self) -> None:
+        require(
+            0 <= self.prob <= 1 and self.maxlen >= 1 and self.cnst >= 0 and self.block >= 1,
+            "Simulated blocks need a probability from 0 to 1, a constant of 0 or more, and a "
+            "longest block and a block size of 1 or more.",
+        )
+
+    @classmethod
+    def fitted_to(cls, missing: Bools) -> BlockModel:
+        """The model with about the missing share and the gap lengths of a times × places mask.
+
+        ``maxlen`` is the length that 95% of gaps keep within, and ``cnst`` gives their mean.
+        """
+        lengths = runs(missing)[2]
+        require(len(lengths), "The data has no gap to fit the simulated blocks to.")
+        longest = int(np.quantile(lengths, 0.95))
+        if lengths.mean() > longest:  # a few very long gaps hold most of the missing values
+            longest = int(lengths.max())
+        constants = np.append(0, np.geomspace(0.1, 100 * longest**2, 200))
+        means = np.array([cls(0, longest, cnst, 1).survival().sum() for cnst in constants])
+        best = int(np.abs(means - lengths.mean()).argmin())
+        share = min(float(missing.mean()), 0.99)
+        prob = share / (share + (1 - share) * means[best])
+        return cls(float(prob), longest, float(constants[best]), 1)
+
+    def survival(self) -> Floats:
+        """The chance that a gap reaches 1, 2, ... ``maxlen`` elements."""
+        count = np.arange(1, self.maxlen)
+        return np.cumprod(np.append(1.0, (count + self.cnst) / (self.maxlen + self.cnst)))
+
+    def simulate(self, shape: tuple[int, ...], rng: np.random.Generator) -> Bools:
+        """A times × places mask, true where missing."""
+        steps, places = shape
+        mask = np.empty((-(-steps // self.block), places), bool)
+        count = np.zeros(places, np.int64)
+        for row in mask:
+            going_on = (count > 0) & (count < self.maxlen)
+            chance = np.where(going_on, (count + self.cnst) / (self.maxlen + self.cnst), self.prob)
+            row[:] = rng.random(places) < chance
+            count = (count + 1) * row
+        return np.repeat(mask, self.block, axis=0)[:steps]

@@ -1,0 +1,173 @@
+"""Intervals learnt from the errors on hidden values.
+
+A smooth additive model predicts the size of an error from what surrounds its gap. The
+errors, divided by sizes predicted without them, then give the two tails (a normalised,
+cross-conformal interval), with a correction by gap length and by the level of the estimate.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ..arrays import Array, Cells, Floats, Ints, divide, groups
+from ..dataset import Dataset
+from ..gaps import gap_lengths, length_classes
+from ..method import Estimate
+from ..notes import FIRST_FALLBACK
+from ..stations.panel import Panel
+
+#: More hidden values than this add time and no accuracy.
+MOST_VALUES = 60_000
+#: A class's own tail counts as much as the common one when it has this many values.
+_CLASS_WEIGHT = 150
+_STATION_WEIGHT = 40
+_RIDGE = 10.0
+
+
+def least_values(level: float) -> int:
+    """The hidden values needed to calibrate: enough to expect five beyond each end."""
+    return max(40, round(10 / (1 - level)))
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What is known of each estimate without its truth. ``features`` is values × features."""
+
+    estimate: Floats
+    scale: Floats
+    level: Floats
+    gap_length: Ints
+    station: Ints
+    features: Floats
+
+    @classmethod
+    def gather(cls, data: Dataset, cells: Cells, estimate: Estimate) -> Evidence:
+        """Collect it from the data that the estimates were made from."""
+        around = data.surroundings(cells)
+        centre, scale = around.pop("centre"), around.pop("scale")
+        level = np.nan_to_num(divide(estimate.values - centre, scale))
+        lengths = gap_lengths(data.matrix, cells)
+        spread = np.zeros(len(cells)) if estimate.spread is None else estimate.spread
+        columns = [level, np.log(lengths), spread, estimate.notes >= FIRST_FALLBACK]
+        station = data.locate(cells)[1] if isinstance(data, Panel) else np.zeros_like(cells)
+        features = np.column_stack([*columns, *around.values()])
+        return cls(estimate.values, scale, level, lengths, station, features)
+
+    @classmethod
+    def join(cls, parts: Sequence[Evidence]) -> Evidence:
+        """One after the other."""
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def take(self, which: Array) -> Evidence:
+        """A selection of the values."""
+        return Evidence(*(getattr(self, field.name)[which] for field in fields(self)))
+
+
+class _ErrorSize:
+    """The expected absolute error: a gamma regression with a log link on linear splines."""
+
+    def __init__(self, evidence: Evidence, errors: Floats) -> None:
+        count = int(np.clip(len(errors) // 400 + 2, 2, 6))
+        shares = np.linspace(0.01, 0.99, count)
+        self._knots = [_knots(column, shares) for column in evidence.features.T]
+        varying = evidence.scale[evidence.scale > 0]
+        self._usual_scale = float(np.median(varying)) if len(varying) else 1.0
+        size = np.abs(errors) / self._scale(evidence)
+        self._mean = max(float(size.mean()), 1e-300)
+        # The floor keeps exact hits, such as dry days, from driving the model to zero; the
+        # ceiling keeps one wild value from bending it.
+        size = np.clip(size / self._mean, 0.01, 50)
+
+        basis = self._basis(evidence)
+        solver = np.linalg.inv(basis.T @ basis + _RIDGE * np.eye(basis.shape[1]))
+        self._weights = np.zeros(basis.shape[1])
+        for _ in range(8):
+            pull = np.minimum(size * np.exp(-(basis @ self._weights)) - 1, 20)
+            self._weights += solver @ (basis.T @ pull - _RIDGE * self._weights)
+        ratio = size * np.exp(-(basis @ self._weights))
+        totals, counts = np.bincount(evidence.station, ratio), np.bincount(evidence.station)
+        self._stations = np.append((totals + _STATION_WEIGHT) / (counts + _STATION_WEIGHT), 1.0)
+
+    def _scale(self, evidence: Evidence) -> Floats:
+        # A station with one reading, or all alike, says nothing of how it varies.
+        return np.where(evidence.scale > 0, evidence.scale, self._usual_scale)
+
+    def _basis(self, evidence: Evidence) -> Floats:
+        hats = [np.ones(len(evidence.estimate))]
+        for column, knots in zip(evidence.features.T, self._knots):
+            if len(knots) > 1:
+                known = np.where(np.isnan(column), knots[-1], column)
+                hats += [np.interp(known, knots, peak) for peak in np.eye(len(knots))]
+        return np.array(hats).T
+
+    def __call__(self, evidence: Evidence) -> Floats:
+        station = self._stations[np.minimum(evidence.station, len(self._stations) - 1)]
+        shape = np.exp(self._basis(evidence) @ self._weights)
+        return self._mean * self._scale(evidence) * station * shape
+
+
+def _knots(column: Floats, shares: Floats) -> Floats:
+    known = column[~np.isnan(column)]
+    return np.unique(np.quantile(known, shares)) if len(known) else known
+
+
+def _tail(scores: Floats, beyond: float) -> float:
+    """The value that a new score exceeds with a chance of ``beyond``."""
+    place = (len(scores) + 1) * (1 - beyond) - 1
+    return float(np.quantile(scores, np.clip(place / max(len(scores) - 1, 1), 0, 1)))
+
+
+class Calibration:
+    """Turns evidence into intervals. ``errors`` are truth minus estimate.
+
+    ``part`` says which trial each error came from: errors of one trial are alike, so a
+    size is only ever judged on the trials that it was not fitted to.
+    """
+
+    def __init__(self, evidence: Evidence, errors: Floats, part: Ints, level: float) -> None:
+        kept = np.arange(0, len(errors), -(-len(errors) // MOST_VALUES))
+        evidence, errors, part = evidence.take(kept), errors[kept], part[kept]
+        self._size = _ErrorSize(evidence, errors)
+        scores = errors / self._size(evidence)
+        for members in groups(part):
+            others = np.flatnonzero(part != part[members[0]])
+            if len(others) >= 20:
+                unseen = _ErrorSize(evidence.take(others), errors[others])
+                scores[members] = errors[members] / unseen(evidence.take(members))
+        self._level_edges = np.quantile(evidence.level, [0.1, 0.3, 0.7, 0.9])
+        beyond = (1 - level) / 2
+        self._sides = [self._fit_side(sign * scores, evidence, beyond) for sign in (-1, 1)]
+
+    def _classes(self, evidence: Evidence) -> list[Ints]:
+        by_level = np.searchsorted(self._level_edges, evidence.level)
+        return [by_level, length_classes(evidence.gap_length)]
+
+    def _fit_side(self, scores: Floats, evidence: Evidence, beyond: float) -> list[Floats]:
+        """One table of factors for each kind of class; their product is the side's reach."""
+        tables = []
+        for classes in self._classes(evidence):
+            table = np.ones(32)
+            common = _tail(scores, beyond)
+            for members in groups(classes) if common > 0 else []:
+                trust = len(members) / (len(members) + _CLASS_WEIGHT)
+                ratio = max(_tail(scores[members], beyond) / common, 0.1)
+                table[classes[members[0]]] = 1 + trust * (ratio - 1)
+            scores = scores / table[classes]
+            tables.append(table)
+        tables[0] *= max(_tail(scores, beyond), 0.0)
+        return tables
+
+    def intervals(self, evidence: Evidence) -> Floats:
+        """The lower and the upper ends, as 2 × values; they always hold the estimate."""
+        ends = np.empty((2, len(evidence.estimate)))
+        for start in range(0, ends.shape[1], MOST_VALUES):
+            some = np.arange(start, min(start + MOST_VALUES, ends.shape[1]))
+            part = evidence.take(some)
+            size, classes = self._size(part), self._classes(part)
+            for end, sign, tables in zip(ends, (-1, 1), self._sides):
+                reach = np.prod([table[kind] for table, kind in zip(tables, classes)], axis=0)
+                end[some] = part.estimate + sign * size * reach
+        return ends

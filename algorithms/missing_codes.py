@@ -1,0 +1,60 @@
+"""Numbers that stand for "missing", such as -9999."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .arrays import Array, Bools, value_range
+from .progress import Progress
+
+_NINES = (999.0, 999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0, 99999.9, 999999.0)
+_FLOAT32_MAX = float(np.finfo(np.float32).max)
+USUAL_CODES = (
+    *(-code for code in (99.0, 99.9, 99.99, *_NINES, 32767.0, 32768.0, 1e20, 1e30, _FLOAT32_MAX)),
+    *(*_NINES, 32767.0, 65535.0, 1e20, 1e30, 9.969209968386869e36, _FLOAT32_MAX),
+)
+
+
+def _equal(values: Array, code: float) -> Bools:
+    # A code such as -999.9 may have passed through single precision on its way here.
+    with np.errstate(over="ignore"):
+        return (values == code) | (values == float(np.float32(code)))
+
+
+def suspected_codes(values: Array) -> list[float]:
+    """The usual codes that occur and stand far outside all other values.
+
+    Far is twice the others' range beyond it, or below zero where nothing else is.
+    """
+    low, high = value_range(values)
+    found, others = [], np.isfinite(values)
+    for code in USUAL_CODES:
+        margin = abs(code) * 1e-6
+        if low - margin <= code <= high + margin and (hits := _equal(values, code)).any():
+            found.append(code)
+            others &= ~hits
+    if not found or not others.any():
+        return [code for code in found if code < 0]
+    low, high = value_range(values[others])
+    reach = 2 * (high - low)
+    return [code for code in found if code < 0 <= low or not low - reach <= code <= high + reach]
+
+
+def coded_cells(values: Array, codes: Sequence[float] | None, progress: Progress) -> Bools:
+    """Where values are infinite or a missing-value code; ``None`` looks for the usual codes."""
+    coded = np.isinf(values)
+    if coded.any():
+        progress.warn(f"{coded.sum():,} infinite values are taken as gaps.")
+    for code in suspected_codes(values) if codes is None else codes:
+        hits = _equal(values, code)
+        coded |= hits
+        if codes is None:
+            progress.warn(
+                f"{hits.sum():,} values of {code:g} stand far outside the others and are taken "
+                "as gaps. If they are real, set MISSING_CODES to 'none'."
+            )
+        elif hits.any():
+            progress.info(f"{hits.sum():,} values of {code:g} are taken as gaps (MISSING_CODES).")
+    return coded

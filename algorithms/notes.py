@@ -1,0 +1,77 @@
+"""What became of each cell. The codes are stored in users' rasters: only ever append."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+import numpy as np
+
+from .arrays import Array, Bools
+
+#: Codes from here up mark a cell that a fallback filled; the status raster shows them as 1.
+FIRST_FALLBACK = 128
+
+
+class Note(IntEnum):
+    """A cell's status. Those from 3 to 127 are the reasons to stay unfilled."""
+
+    OBSERVED = 0
+    FILLED = 1
+    OUTSIDE = 2
+    GAP_TOO_LONG = 3
+    EMPTY_DATE = 4
+    TOO_FEW_IMAGES = 5
+    TOO_FEW_PIXELS = 6
+    NO_ESTIMATE = 7
+    IMPLAUSIBLE = 8
+    BEYOND_RECORD = 9
+    EMPTY_STATION = 10
+    NO_REFERENCE = 11
+    REFERENCES_MISSING = 12
+
+    NEXT_STATION = 128
+    DIFFERENCE = 129
+    ALL_SEASONS = 130
+    BEST_STATION = 131
+
+    @property
+    def text(self) -> str:
+        """The words for the ``note`` field, the log and the report."""
+        return _TEXT[self]
+
+
+_TEXT = {
+    Note.OBSERVED: "observed",
+    Note.FILLED: "filled",
+    Note.OUTSIDE: "outside the study area",
+    Note.GAP_TOO_LONG: "the gap is longer than MAX_GAP",
+    Note.EMPTY_DATE: "nothing was observed anywhere at this time",
+    Note.TOO_FEW_IMAGES: "too few images with data near this date",
+    Note.TOO_FEW_PIXELS: "too few observed pixels on this date",
+    Note.NO_ESTIMATE: "the method found no estimate",
+    Note.IMPLAUSIBLE: "the estimate lay far outside the observed values",
+    Note.BEYOND_RECORD: "before the first or after the last observation, and EXTEND is off",
+    Note.EMPTY_STATION: "the station has no observation",
+    Note.NO_REFERENCE: "no station correlates with this one (too little overlap, or constant)",
+    Note.REFERENCES_MISSING: "no correlated station was observed at this time",
+    Note.NEXT_STATION: "all references were missing: the next best station was used",
+    Note.DIFFERENCE: "a difference was used, as a ratio is unsafe here",
+    Note.ALL_SEASONS: "no other value in this season: means of all seasons were used",
+    Note.BEST_STATION: "no station reached the cutoff: the best correlated one was used",
+}
+
+
+def is_filled(notes: Array) -> Bools:
+    """Where the method, or one of its fallbacks, gave a value."""
+    return (notes == Note.FILLED) | (notes >= FIRST_FALLBACK)
+
+
+def is_unfilled(notes: Array) -> Bools:
+    """Where a gap in the study area stays open."""
+    return (notes > Note.OUTSIDE) & (notes < FIRST_FALLBACK)
+
+
+def count_notes(notes: Array) -> dict[Note, int]:
+    """How many cells have each note that occurs."""
+    counts = np.bincount(notes.ravel())
+    return {Note(int(code)): int(counts[code]) for code in np.flatnonzero(counts)}

@@ -1,0 +1,84 @@
+"""Progress, cancellation and the log, as one object that is handed down."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from .errors import Cancelled
+
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+
+
+def _ignore(_: object) -> None:
+    return None
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Call it with the share of the work done; it raises :class:`Cancelled` once asked to.
+
+    Long work calls it, or :meth:`check`, at least twice a second.
+    """
+
+    report: Callable[[float], None] = _ignore
+    cancelled: Callable[[], bool] = bool
+    info: Callable[[str], None] = _ignore
+    warn: Callable[[str], None] = _ignore
+
+    def __call__(self, done: float) -> None:
+        self.check()
+        self.report(done)
+
+    def check(self) -> None:
+        """Raise :class:`Cancelled` if the user has asked to stop."""
+        if self.cancelled():
+            raise Cancelled
+
+    def part(self, start: float, end: float) -> Progress:
+        """The progress of a step that takes this stretch of the whole."""
+        return replace(self, report=lambda done: self.report(start + done * (end - start)))
+
+    def silent(self) -> Progress:
+        """One that only watches for Cancel: for worker threads and trial fills."""
+        return Progress(cancelled=self.cancelled)
+
+
+def run_jobs(
+    work: Callable[[Job, Progress], Outcome],
+    jobs: Sequence[Job],
+    threads: int,
+    progress: Progress,
+) -> list[Outcome]:
+    """Do independent jobs on threads and return their outcomes in the jobs' order.
+
+    Threads, because a new process would start another QGIS on Windows and macOS.
+    The first failure stops the jobs that are running or waiting.
+    """
+    count = len(jobs)
+    if threads <= 1 or count <= 1:
+        outcomes = []
+        for index, job in enumerate(jobs):
+            progress(index / count)
+            outcomes.append(work(job, progress.part(index / count, (index + 1) / count)))
+        return outcomes
+
+    stopped = False
+    watch = Progress(cancelled=lambda: stopped or progress.cancelled())
+
+    def start(job: Job) -> Outcome:
+        watch.check()
+        return work(job, watch)
+
+    with ThreadPoolExecutor(min(threads, count), thread_name_prefix="gapmend") as pool:
+        try:
+            outcomes = []
+            for outcome in pool.map(start, jobs):
+                outcomes.append(outcome)
+                progress(len(outcomes) / count)
+            return outcomes
+        finally:
+            stopped = True

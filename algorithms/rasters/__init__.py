@@ -1,0 +1,1 @@
+"""Methods for raster time stacks: one module each, on a :class:`Stack`."""

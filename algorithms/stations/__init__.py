@@ -1,0 +1,1 @@
+"""Methods for station series: one module each, on a :class:`Panel`."""

@@ -1,0 +1,147 @@
+"""A network's series on one regular timeline."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array, Bools, Cells, Floats, Ints, distinct, mean_of_present, std_of_present
+from ..dataset import Dataset
+from ..errors import Conflict, InputError, require
+from ..gaps import flanks
+from ..notes import Note
+from ..options import Options
+from ..times import time_labels
+from .timeline import Step, Timeline
+
+MOST_CELLS = 200_000_000
+
+
+class Duplicates(IntEnum):
+    """What to do with different values for one station and time."""
+
+    REFUSE = 0
+    FIRST = 1
+    LAST = 2
+    MEAN = 3
+    MIN = 4
+    MAX = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Panel(Dataset):
+    """``values`` is times × stations.
+
+    ``coordinates`` is stations × 2: longitude and latitude in degrees, NaN where unknown.
+    """
+
+    timeline: Timeline
+    stations: tuple[str, ...]
+    coordinates: Floats | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        shape = (len(self.timeline), len(self.stations))
+        require(
+            self.values.shape == shape,
+            f"The values have shape {self.values.shape}, but times × stations is {shape}.",
+        )
+
+    @classmethod
+    def from_rows(
+        cls,
+        stations: Any,
+        times: Any,
+        values: Floats,
+        step: Step | None = None,
+        duplicates: Duplicates = Duplicates.REFUSE,
+    ) -> tuple[Panel, Cells]:
+        """Build a panel from long rows in any order; also return each row's cell.
+
+        ``stations`` holds text ids, plain or as a ``pandas.Categorical``; the panel has them
+        sorted. Rows that repeat a station and time merge if they agree or one is empty.
+        """
+        require(len(values), "The input has no rows. Choose one that has values.")
+        named = pd.Categorical(stations)
+        used, station = distinct(named.codes, len(named.categories))
+        ids, rank = np.unique(named.categories.to_numpy(dtype=object)[used], return_inverse=True)
+        timeline, cells = Timeline.covering(times, step)
+        if len(timeline) * len(ids) > MOST_CELLS:
+            first, last = time_labels(timeline.times[[0, -1]])
+            raise InputError(
+                f"{len(ids):,} stations from {first} to {last} in steps of {timeline.step} make "
+                f"more than {MOST_CELLS:,} values. Look for a mistyped time, set STEP, or split "
+                "the network."
+            )
+        cells *= len(ids)
+        cells += rank[station]
+        matrix = np.full((len(timeline), len(ids)), np.nan)
+        known = ~np.isnan(values)
+        matrix.ravel()[cells[known]] = values[known]
+        panel = cls(matrix, timeline, tuple(ids))
+        clashes = np.flatnonzero(known & (matrix.ravel()[cells] != values))
+        if len(clashes) and duplicates == Duplicates.REFUSE:
+            cell = int(cells[clashes[0]])
+            rows = clashes[0], np.flatnonzero((cells == cell) & (values == matrix.flat[cell]))[0]
+            raise Conflict(
+                f"There are two different values for {panel.describe(cell)}: "
+                f"{float(values[min(rows)])!r} and {float(values[max(rows)])!r} "
+                f"({len(np.unique(cells[clashes])):,} such cases in all).",
+                *sorted(rows),
+            )
+        if len(clashes):
+            rows_ = known & np.isin(cells, cells[clashes])
+            merged = pd.Series(values[rows_]).groupby(cells[rows_]).agg(duplicates.name.lower())
+            matrix.ravel()[merged.index] = merged.to_numpy()
+        return panel, cells
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame) -> Panel:
+        """From a table indexed by time, with a column for each station, kept in that order."""
+        timeline, time = Timeline.covering(frame.index.to_numpy())
+        require(frame.index.is_unique, "The index repeats a time. Keep one row for each.")
+        matrix = np.full((len(timeline), frame.shape[1]), np.nan)
+        matrix[time] = frame.to_numpy(dtype=np.float64, na_value=np.nan)
+        return cls(matrix, timeline, tuple(str(name) for name in frame.columns))
+
+    @property
+    def times(self) -> Array:
+        return self.timeline.times
+
+    def describe(self, cell: int) -> str:
+        time, station = divmod(cell, len(self.stations))
+        return f"station '{self.stations[station]}' at {time_labels(self.times[[time]])[0]}"
+
+    def study_area(self, options: Options) -> Bools:
+        return np.ones(len(self.stations), bool)
+
+    def ruled_out(self, cells: Cells, options: Options) -> Array:
+        notes = super().ruled_out(cells, options)
+        if not options.extend:
+            before, after = flanks(self.values, cells)
+            notes[(before < 0) | (after == len(self.values))] = Note.BEYOND_RECORD
+        notes[np.isnan(self.values).all(axis=0)[self.locate(cells)[1]]] = Note.EMPTY_STATION
+        return notes
+
+    def batches(self, cells: Cells) -> list[Ints]:
+        return [np.arange(len(cells))]
+
+    def surroundings(self, cells: Cells) -> dict[str, Floats]:
+        time, station = self.locate(cells)
+        used, column = distinct(station, len(self.stations))
+        series = self.values[:, used]
+        before, after = flanks(self.values, cells)
+        steps = len(self.values)
+        nearest = np.minimum(
+            np.where(before < 0, steps, time - before), np.where(after == steps, steps, after - time)
+        )
+        return {
+            "centre": mean_of_present(series)[column],
+            "scale": std_of_present(series)[column],
+            "distance": np.log(nearest),
+            "company": np.log1p((~np.isnan(self.values)).sum(axis=1))[time],
+        }
