@@ -1,0 +1,66 @@
+"""GDAL calls that behave the same whether or not someone has turned its exceptions on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from osgeo import gdal, osr
+
+from ..algorithms.errors import InputError
+
+
+@contextmanager
+def checked(problem: str, remedy: str = "") -> Iterator[None]:
+    """Turn any GDAL failure in the block into an ``InputError``, and keep its warnings quiet.
+
+    The exception mode is process-wide and so not ours to set; error handlers are per thread.
+    """
+    failures: list[str] = []
+
+    def listen(level: int, _: int, message: str) -> None:
+        if level >= gdal.CE_Failure:
+            failures.append(message)
+
+    gdal.PushErrorHandler(listen)
+    try:
+        yield
+    except RuntimeError as error:
+        failures.append(str(error))
+    except (AttributeError, TypeError, ValueError):
+        # Without exceptions, a failed call returns None and the next line trips over it.
+        if not failures:
+            raise
+    finally:
+        gdal.PopErrorHandler()
+    if failures:
+        raise InputError(f"{problem}: {failures[0].strip().rstrip('.')}. {remedy}".strip())
+
+
+@contextmanager
+def configured(**options: str) -> Iterator[None]:
+    """Set GDAL options for this thread alone."""
+    before = {name: gdal.GetThreadLocalConfigOption(name, None) for name in options}
+    for name, value in options.items():
+        gdal.SetThreadLocalConfigOption(name, value)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            gdal.SetThreadLocalConfigOption(name, value)
+
+
+def open_dataset(path: str, kind: int) -> Any:
+    """Open for reading; ``kind`` is ``gdal.OF_RASTER`` or one of its like."""
+    with checked(f"'{path}' cannot be opened", "Check that the file exists and is whole."):
+        return gdal.OpenEx(path, kind | gdal.OF_VERBOSE_ERROR)
+
+
+def spatial_reference(crs: str) -> Any:
+    """From WKT or a code such as ``EPSG:4326``, with x as the first axis."""
+    reference = osr.SpatialReference()
+    with checked(f"The CRS '{crs[:60]}' is not known", "Choose another."):
+        reference.SetFromUserInput(crs)
+    reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    return reference

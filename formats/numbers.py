@@ -1,0 +1,204 @@
+"""Numbers written as text, with the decimal mark decided over all of them."""
+
+from __future__ import annotations
+
+import re
+from enum import IntEnum
+
+import numpy as np
+import pandas as pd
+
+from ..algorithms.arrays import Array, Floats
+from ..algorithms.errors import InputError, RowError
+from ..algorithms.progress import Progress
+
+MISSING_WORDS = frozenset(
+    "na n/a n.a. n.a nan -nan null none nil nd n.d. n/d nr m missing nodata no_data no-data "
+    "#n/a #na #nv #n/d #value! #div/0! #num! #ref! <na> \\n".split()
+) | {"", "no data"}
+TRACE_WORDS = frozenset({"t", "tr", "tr.", "trace", "traces", "spur", "sp", "ip"})
+_MARKS_ONLY = re.compile(r"[-–—_.*?/x\s]+")
+_SPACED = re.compile(r"[+-]?\d{1,3}(?:[\s'’]\d{3})+(?:[.,]\d+)?")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+(?:{re.escape(other)}\d+)?")
+    for mark, other in (".,", ",.")
+}
+
+
+class DecimalMark(IntEnum):
+    """The mark before a number's fraction."""
+
+    DETECT = 0
+    POINT = 1
+    COMMA = 2
+
+
+class _Kind(IntEnum):
+    """What a text says about the decimal mark. ``1,234`` may be either 1.234 or 1234."""
+
+    NEUTRAL = 0
+    POINT = 1
+    COMMA = 2
+    MAYBE_POINT = 3
+    MAYBE_COMMA = 4
+    TRACE = 5
+    UNREADABLE = 6
+
+
+def is_missing(text: str) -> bool:
+    """Whether the text is empty, or a word or sign for "missing"."""
+    text = text.strip().lower()
+    return text in MISSING_WORDS or bool(_MARKS_ONLY.fullmatch(text))
+
+
+def is_number(text: str) -> bool:
+    """Whether the text reads as a number in some convention."""
+    value, kind = _read(text)
+    return kind != _Kind.TRACE and not np.isnan(value)
+
+
+def _read(text: str) -> tuple[float, int]:
+    try:
+        value = float(text)
+    except ValueError:
+        return _read_unusual(text.strip().lower().replace("−", "-"))
+    if "_" in text:
+        return np.nan, _Kind.UNREADABLE
+    if "." not in text:
+        return value, _Kind.NEUTRAL
+    unsure = text[-4:-3] == "." and _GROUPED["."].fullmatch(text)
+    return value, _Kind.MAYBE_POINT if unsure else _Kind.POINT
+
+
+def _read_unusual(text: str) -> tuple[float, int]:
+    if is_missing(text):
+        return np.nan, _Kind.NEUTRAL
+    if text in TRACE_WORDS:
+        return 0.0, _Kind.TRACE
+    if text[0] == "<":
+        limit, kind = _read(text.lstrip("<= "))
+        if not limit > 0:
+            return np.nan, _Kind.UNREADABLE
+        return limit / 2, {_Kind.MAYBE_POINT: _Kind.POINT, _Kind.MAYBE_COMMA: _Kind.COMMA}.get(kind, kind)
+    if _SPACED.fullmatch(text):
+        text = re.sub(r"[\s'’]", "", text)
+    kind = _Kind.COMMA if "," in text else _Kind.POINT if "." in text else _Kind.NEUTRAL
+    if _GROUPED[","].fullmatch(text):
+        if text.count(",") == 1 and "." not in text:
+            kind = _Kind.MAYBE_COMMA
+        else:
+            text, kind = text.replace(",", ""), _Kind.POINT
+    elif _GROUPED["."].fullmatch(text) and ("," in text or text.count(".") > 1):
+        text, kind = text.replace(".", ""), _Kind.COMMA
+    try:
+        return float(text.replace(",", ".").replace("_", "?")), kind
+    except ValueError:
+        return np.nan, _Kind.UNREADABLE
+
+
+class NumberReader:
+    """Takes text a batch at a time, and gives all the numbers at the end.
+
+    A trace reads as 0, and ``<0.5`` as half its limit. ``comma_locale`` says that the file
+    looks like one from where ``1.234`` could be a thousand.
+    """
+
+    def __init__(self, mark: DecimalMark = DecimalMark.DETECT) -> None:
+        self._mark = mark
+        self._values: list[Floats] = []
+        self._kinds: list[Array] = []
+        self._examples: dict[int, tuple[str, int]] = {}
+        self._count = self._censored = 0
+        self.comma_locale = False
+
+    def add(self, texts: Array) -> None:
+        """Read a one-dimensional array of text. Raises ``RowError``, counting over all batches."""
+        codes, distinct = pd.factorize(texts)
+        read = np.array([_read(text) for text in distinct]).reshape(-1, 2)
+        kinds = read[:, 1].astype(np.uint8)
+        for kind in set(np.unique(kinds).tolist()) - set(self._examples):
+            first = int((kinds == kind).argmax())
+            self._examples[kind] = distinct[first], self._count + int((codes == first).argmax())
+        if _Kind.UNREADABLE in self._examples:
+            text, row = self._examples[_Kind.UNREADABLE]
+            raise RowError(
+                f"The value '{text[:60]}' is not a number. Correct it, or leave the cell empty "
+                "if it is missing.",
+                row,
+            )
+        self._censored += int(np.array([text[:1] == "<" for text in distinct], bool)[codes].sum())
+        self._values.append(read[codes, 0])
+        self._kinds.append(kinds[codes])
+        self._count += len(codes)
+
+    def finish(self, progress: Progress) -> Floats:
+        """All the numbers, NaN where missing."""
+        values = np.concatenate([np.empty(0), *self._values])
+        kinds = np.concatenate([np.empty(0, np.uint8), *self._kinds])
+        self._values, self._kinds = [], []
+        comma = self._uses_comma(values[kinds == _Kind.NEUTRAL])
+        thousands = kinds == (_Kind.MAYBE_POINT if comma else _Kind.MAYBE_COMMA)
+        values[thousands] = np.round(values[thousands] * 1000)
+        if comma:
+            progress.info("Numbers have a decimal comma.")
+        if thousands.any():
+            text = self._examples[int(kinds[thousands][0])][0]
+            progress.warn(f"Numbers such as '{text}' are read as thousands.")
+        if traces := int((kinds == _Kind.TRACE).sum()):
+            progress.warn(f"{traces:,} trace marks are read as 0.")
+        if self._censored:
+            progress.warn(f"{self._censored:,} values such as '<0.5' are read as half their limit.")
+        return values
+
+    def _uses_comma(self, whole_numbers: Floats) -> bool:
+        seen = self._examples
+        if _Kind.POINT in seen and _Kind.COMMA in seen:
+            raise RowError(
+                f"Some numbers have a decimal point ('{seen[_Kind.POINT][0]}') and some a decimal "
+                f"comma ('{seen[_Kind.COMMA][0]}'). Write them all in one way.",
+                max(seen[_Kind.POINT][1], seen[_Kind.COMMA][1]),
+            )
+        if _Kind.POINT in seen or _Kind.COMMA in seen:
+            found = _Kind.COMMA if _Kind.COMMA in seen else _Kind.POINT
+            if self._mark not in (DecimalMark.DETECT, found):
+                raise RowError(
+                    f"'{seen[found][0]}' does not fit the DECIMAL mark chosen. Change DECIMAL.",
+                    seen[found][1],
+                )
+            return found == _Kind.COMMA
+        if self._mark != DecimalMark.DETECT:
+            return self._mark == DecimalMark.COMMA
+        # Had the mark grouped thousands, no number of four digits would be without it.
+        grouped_maybe = not (np.abs(whole_numbers) >= 1000).any()
+        unsure = seen.get(_Kind.MAYBE_COMMA) or (self.comma_locale and seen.get(_Kind.MAYBE_POINT))
+        if unsure and (grouped_maybe or {_Kind.MAYBE_COMMA, _Kind.MAYBE_POINT} <= set(seen)):
+            raise RowError(
+                f"'{unsure[0]}' may have decimals or thousands, and no other number tells. "
+                "Set DECIMAL to the mark that comes before decimals.",
+                unsure[1],
+            )
+        return _Kind.MAYBE_COMMA in seen
+
+
+def read_numbers(texts: Array, mark: DecimalMark = DecimalMark.DETECT) -> Floats:
+    """Read one array of text."""
+    reader = NumberReader(mark)
+    reader.add(np.asarray(texts, dtype=object))
+    return reader.finish(Progress())
+
+
+def parse_list(text: str, parameter: str) -> tuple[float, ...]:
+    """A parameter's comma-separated numbers."""
+    try:
+        return tuple(float(part) for part in re.split(r"[,;\s]+", text) if part)
+    except ValueError:
+        raise InputError(
+            f"{parameter} is '{text}'. Give numbers with commas between them, such as -999, 0.5."
+        ) from None
+
+
+def parse_codes(text: str) -> tuple[float, ...] | None:
+    """``MISSING_CODES``: empty looks for the usual codes, and ``none`` takes all as data."""
+    if not text.strip():
+        return None
+    return () if text.strip().lower() == "none" else parse_list(text, "MISSING_CODES")

@@ -1,0 +1,1 @@
+"""Raster stacks through GDAL, a window at a time."""

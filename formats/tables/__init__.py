@@ -1,0 +1,1 @@
+"""Station series in tables, as people have them."""

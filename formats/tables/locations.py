@@ -1,0 +1,133 @@
+"""Where the stations are: from a station list, or from the table itself."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...algorithms.arrays import Floats
+from ...algorithms.errors import InputError, RowError, listing, require
+from ...algorithms.progress import Progress
+from ..gdal_calls import checked, spatial_reference
+from ..numbers import DecimalMark, is_missing, read_numbers
+from ..words import plain
+from .layout import find_position
+from .settings import ImportSettings
+from .sheet import GEOMETRY_COLUMNS, Sheet
+
+WGS84 = "EPSG:4326"
+
+
+@dataclass(frozen=True)
+class Locations:
+    """``xy`` is stations × 2, NaN where unknown. ``ids`` are spelt as in the station list."""
+
+    ids: tuple[str, ...]
+    xy: Floats
+    crs: str
+
+
+def loose(station: str) -> str:
+    """An id without what spreadsheets change in it: case, leading zeros, a trailing ``.0``."""
+    text = plain(station).removesuffix(".0")
+    return text.lstrip("0") or text if text.isdigit() else text
+
+
+def from_table(
+    stations: Sequence[str],
+    positions: Mapping[str, set[tuple[str, str]]],
+    crs: str,
+    source: str,
+    progress: Progress,
+) -> Locations:
+    """From each station's coordinates as text; ``crs`` is empty if nobody has said."""
+    pairs = [(name, *pair) for name in stations for pair in sorted(positions.get(name, ()))]
+    texts = np.array([pair[1:] for pair in pairs], dtype=object).ravel()
+    # Coordinates have no thousands marks, so 52,467 is not in doubt.
+    comma = any("," in text for text in texts) and not any("." in text for text in texts)
+    try:
+        numbers = read_numbers(texts, DecimalMark.COMMA if comma else DecimalMark.POINT)
+    except RowError as error:
+        raise InputError(
+            f"{source}, coordinates of '{pairs[error.rows[0] // 2][0]}': {error}"
+        ) from None
+    found: dict[str, Floats] = {}
+    moved = []
+    for (name, _, _), point in zip(pairs, numbers.reshape(-1, 2)):
+        if not np.allclose(found.setdefault(name, point), point, rtol=1e-7):
+            moved.append(name)
+    if moved:
+        progress.warn(f"{source} gives several places for {listing(dict.fromkeys(moved))}; one is used.")
+    xy = np.array([found.get(name, (np.nan, np.nan)) for name in stations], np.float64)
+    if lost := [name for name in stations if name not in found]:
+        progress.warn(
+            f"{source} has no coordinates for {len(lost):,} of {len(stations):,} stations: "
+            f"{listing(lost)}. They are imported without a point."
+        )
+    degrees = not crs or spatial_reference(crs).IsGeographic()
+    if degrees and (odd := (np.abs(xy) > (360, 90)).any(axis=1)).any():
+        x, y = xy[odd][0]
+        raise InputError(
+            f"{source} puts station '{stations[int(odd.argmax())]}' at {x:g}, {y:g}, which is not "
+            "a longitude and a latitude. Set CRS to that of the coordinates."
+        )
+    if not crs:
+        progress.info("The coordinates are taken as longitude and latitude in WGS 84.")
+    if degrees:
+        xy[:, 0] -= 360 * (xy[:, 0] > 180)
+    return Locations(tuple(stations), xy, crs or WGS84)
+
+
+def from_list(
+    stations: Sequence[str], sheet: Sheet, settings: ImportSettings, progress: Progress
+) -> Locations:
+    """From a station list. Its id column is the one in which most of the stations are found."""
+    position = find_position(sheet.header, settings, sheet.name)
+    if position is None:
+        raise InputError(
+            f"{sheet.name} has no coordinates that are known by name, such as lon and lat. "
+            f"Set X_COLUMN and Y_COLUMN to two of {listing(sheet.header, 25)}."
+        )
+    cells = np.concatenate([chunk for _, chunk in sheet.chunks()] or [sheet.sample])
+    wanted = {loose(name) for name in stations}
+    others = [column for column in range(len(sheet.header)) if column not in position]
+    hits = {column: len(wanted & set(map(loose, cells[:, column]))) for column in others}
+    # A row counter holds 1, 2, 3 just as ids may: at a tie, it loses.
+    column = max(hits, key=lambda c: (hits[c], plain(sheet.header[c]) != "fid"), default=None)
+    if column is None or not hits[column]:
+        raise InputError(
+            f"No station of the data ({listing(stations, 4)}) is in {sheet.name}. Check that it "
+            "is the right list, or set STATION_COLUMN to the data's column of ids."
+        )
+    progress.info(f"Stations are matched with the column '{sheet.header[column]}' of {sheet.name}.")
+
+    exact: dict[str, set[tuple[str, str]]] = {}
+    spellings: dict[str, set[str]] = {}
+    for name, x, y in cells[:, [column, *position]]:
+        spellings.setdefault(loose(name), set()).add(name)
+        exact.setdefault(name, set()).update([] if is_missing(x) or is_missing(y) else [(x, y)])
+    ids = []
+    for name in stations:
+        like = {name} if name in exact else spellings.get(loose(name), {name})
+        require(len(like) == 1, f"Station '{name}' could be {listing(sorted(like))} in {sheet.name}. Spell it as there.")
+        ids.append(min(like))
+    # The longer spelling is the one that has not lost its zeros.
+    names = [name if len(name) > len(listed) and name.isdigit() else listed for name, listed in zip(stations, ids)]
+    crs = sheet.crs if sheet.header[position[0]] == GEOMETRY_COLUMNS[0] else ""
+    located = from_table(ids, exact, crs or settings.crs, sheet.name, progress)
+    return Locations(tuple(names), located.xy, located.crs)
+
+
+def to_degrees(xy: Floats, crs: str) -> Floats:
+    """Longitudes and latitudes in WGS 84; NaN stays NaN."""
+    from osgeo import osr
+
+    known = ~np.isnan(xy).any(axis=1)
+    degrees = np.full(xy.shape, np.nan)
+    if known.any():
+        with checked("The stations cannot be placed on the globe", "Check the layer's CRS."):
+            transform = osr.CoordinateTransformation(spatial_reference(crs), spatial_reference(WGS84))
+            degrees[known] = np.array(transform.TransformPoints(xy[known].tolist()))[:, :2]
+    return degrees
