@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from .arrays import Array, Bools, Cells, Floats, Ints
+from .arrays import Array, Bools, Cells, Floats, Ints, value_range
 from .gaps import gap_lengths
 from .notes import Note
 from .options import Options
+from .progress import Progress
 
 Data = TypeVar("Data", bound="Dataset")
 
@@ -32,6 +34,11 @@ class Dataset(ABC):
     def matrix(self) -> Floats:
         """The values as times × places."""
         return self.values.reshape(len(self.values), -1)
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest observed value; NaN if there is none."""
+        return value_range(self.values)
 
     def locate(self, cells: Cells) -> tuple[Ints, Ints]:
         """The time and the place of each cell."""
@@ -65,6 +72,14 @@ class Dataset(ABC):
     def study_area(self, options: Options) -> Bools:
         """Which places take part in a fill."""
 
+    def within(self: Data, inside: Bools) -> Data:
+        """The data without the places outside the study area."""
+        return self
+
+    def gaps(self, options: Options) -> Cells:
+        """The missing cells in the study area."""
+        return np.flatnonzero(np.isnan(self.matrix) & self.study_area(options))
+
     def ruled_out(self, cells: Cells, options: Options) -> Array:
         """The note of each gap that no method is asked to fill, and 0 for the others."""
         notes = np.zeros(len(cells), np.uint8)
@@ -73,11 +88,7 @@ class Dataset(ABC):
         return notes
 
     @abstractmethod
-    def batches(self, cells: Cells) -> list[Ints]:
-        """Split cells into the jobs that a method gets one at a time, as positions in ``cells``."""
-
-    @abstractmethod
-    def surroundings(self, cells: Cells) -> dict[str, Floats]:
+    def surroundings(self, cells: Cells, progress: Progress) -> dict[str, Floats]:
         """What is known around each missing cell that may bear on the size of its error.
 
         ``centre`` and ``scale`` are its place's usual value and variation.

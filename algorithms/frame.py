@@ -7,20 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Cells, Floats, value_range
-from .dataset import Data
+from .arrays import Floats
+from .blas import single_blas_thread
+from .dataset import Data, Dataset
 from .errors import InputError, require
-from .evaluation.calibration import Evidence
-from .evaluation.validation import Validation, validate
-from .method import Method, Request
+from .evaluation.tuning import settle
+from .evaluation.validation import validate
+from .method import Method
 from .missing_codes import coded_cells
-from .notes import FIRST_FALLBACK, Note, is_filled
+from .notes import FIRST_FALLBACK, Note, count_by_time, is_filled
 from .options import Intervals, Options, Scheme
-from .predict import predict
+from .plan import Plan
 from .progress import Progress
 from .result import Result
 
+NOTHING_OBSERVED = (
+    "The input has no observed value to fill from. Check the field or bands chosen, "
+    "MISSING_CODES, and any mask or quality layer."
+)
 
+
+@single_blas_thread()
 def fill(
     data: Data,
     method: Method[Data],
@@ -32,105 +39,92 @@ def fill(
     Raises :class:`InputError` for data or settings that cannot work, and
     :class:`Cancelled` when ``progress`` asks to stop.
     """
-    options, remarks = options or Options(), []
-    progress = _keeping_warnings(progress or Progress(), remarks)
-    own_intervals = options.intervals == Intervals.OWN
-    require(
-        method.has_intervals or not own_intervals,
-        f"{method.title} has no intervals of its own. Use the calibrated ones (INTERVALS = 0).",
-    )
-    data, filled, notes = prepare(data, options, progress)
+    options = options or Options()
+    remarks: list[str] = []
+    progress = (progress or Progress()).keeping_warnings(remarks)
+    check_intervals(method, options)
+    data, filled = prepare(data, options, progress)
     method.check(data)
-    cells = gaps_to_fill(data, notes, options)
+    cells = data.gaps(options)
 
     share = 1.0 if not options.validate else 0.05 if options.scheme == Scheme.GRID else 0.3
-    level = options.level if own_intervals else None
-    request = Request(cells, level, explain=True, seed=options.seed, threads=options.workers)
-    estimate = predict(data, method, options, request, progress.part(0, share))
+    settling = 0.6 * share if options.tune or method.automatic else 0.0
+    settled, tables = settle(data, method, options, progress.part(0, settling))
+    plan = Plan(settled, options)
+    estimate = plan.estimate(data, cells, progress.part(settling, share))
     for remark in estimate.remarks:
         progress.warn(remark)
-    filled.ravel()[cells], notes.ravel()[cells] = estimate.values, estimate.notes
-    done = is_filled(estimate.notes)
 
     validation = None
     if options.validate:
-        validation = validate(data, method, options, cells[done], progress.part(share, 0.98))
-    lower, upper = np.full((2, *filled.shape), np.nan)
-    if own_intervals:
-        lower.ravel()[cells], upper.ravel()[cells] = estimate.lower, estimate.upper
-    elif validation and validation.calibration and done.any():
-        evidence = Evidence.gather(data, cells, estimate).take(done)
-        ends = validation.calibration.intervals(evidence)
-        bounds = options.bounds(value_range(data.values)[0])
-        lower.ravel()[cells[done]], upper.ravel()[cells[done]] = np.clip(ends, *bounds)
-    elif done.any():
-        progress.warn(_why_no_intervals(validation, options))
+        done = cells[is_filled(estimate.notes)]
+        validation = validate(data, method, options, done, progress.part(share, 0.98))
+    if validation:
+        replace(plan, calibration=validation.calibration).add_intervals(data, cells, estimate, progress)
 
+    notes = np.zeros(data.matrix.shape, np.uint8)
+    notes[:, ~data.study_area(options)] = Note.OUTSIDE
+    notes = notes.reshape(filled.shape)
+    lower, upper = np.full((2, *filled.shape), np.nan)
+    filled.ravel()[cells], notes.ravel()[cells] = estimate.values, estimate.notes
+    lower.ravel()[cells], upper.ravel()[cells] = estimate.lower, estimate.upper
     result = Result(
-        data, method, options, filled, notes, lower, upper, validation, estimate.tables, remarks
+        data,
+        settled,
+        options,
+        filled,
+        notes,
+        lower,
+        upper,
+        count_by_time(notes),
+        validation,
+        tables + estimate.tables,
+        remarks,
+        estimate.draws,
     )
-    _log_counts(result, progress)
+    log_outcome(result, progress)
     progress(1.0)
     return result
 
 
-def prepare(data: Data, options: Options, progress: Progress) -> tuple[Data, Floats, Array]:
+def check_intervals(method: Method[Any], options: Options) -> None:
+    """Raise ``InputError`` if the method cannot give the intervals asked for."""
+    require(
+        method.has_intervals or options.intervals != Intervals.OWN,
+        f"{method.title} has no intervals of its own. Use the calibrated ones (INTERVALS = 0).",
+    )
+
+
+def prepare(data: Data, options: Options, progress: Progress) -> tuple[Data, Floats]:
     """Apply missing-value codes and the study area.
 
-    Returns the data as methods see it, a writable copy of all observed values (those
-    outside the area too), and notes that say ``OBSERVED``, ``OUTSIDE`` or, in gaps, ``FILLED``.
+    Returns the data as methods see it, and a writable copy of all observed values, those
+    outside the area too.
     """
     require(data.values.size, "The input is empty. Choose one that has values.")
-    observed = np.where(
-        coded_cells(data.values, options.missing_codes, progress), np.nan, data.values
-    )
-    inside = data.with_values(observed).study_area(options)
-    data = data.with_values(np.where(inside, observed.reshape(data.matrix.shape), np.nan))
-    missing = np.isnan(data.matrix)
-    require(
-        not missing.all(),
-        "The input has no observed value to fill from. Check the field or bands chosen, "
-        "MISSING_CODES, and any mask or quality layer.",
-    )
-    refused = np.flatnonzero(options.transform.refuses(data.values))
+    coded = coded_cells(data.values, options.missing_codes, progress)
+    observed = np.where(coded, np.nan, data.values)
+    if coded.any():
+        data = data.with_values(observed.copy())
+    data = data.within(data.study_area(options))
+    require(not np.isnan(data.limits[0]), NOTHING_OBSERVED)
+    check_transform(data, options)
+    return data, observed
+
+
+def check_transform(data: Dataset, options: Options) -> None:
+    """Raise ``InputError`` at the first value outside the transform's domain."""
+    refused = np.flatnonzero(options.scale.refuses(data.values))
     if len(refused):
         raise InputError(
-            f"TRANSFORM '{options.transform.text}' cannot take the value "
+            f"TRANSFORM '{options.scale.text}' cannot take the value "
             f"{data.values.flat[refused[0]]:g} at {data.describe(int(refused[0]))}. "
             "Choose the cube root or none."
         )
-    notes = missing.astype(np.uint8)
-    notes[:, ~inside] = Note.OUTSIDE
-    return data, observed, notes.reshape(observed.shape)
 
 
-def gaps_to_fill(data: Data, notes: Array, options: Options) -> Cells:
-    """The gaps to hand to a method. The others get their reason in ``notes``."""
-    cells = np.flatnonzero(notes == Note.FILLED)
-    reasons = data.ruled_out(cells, options)
-    notes.ravel()[cells[reasons > 0]] = reasons[reasons > 0]
-    return cells[reasons == 0]
-
-
-def _keeping_warnings(progress: Progress, kept: list[str]) -> Progress:
-    def warn(message: str) -> None:
-        kept.append(message)
-        progress.warn(message)
-
-    return replace(progress, warn=warn)
-
-
-def _why_no_intervals(validation: Validation | None, options: Options) -> str:
-    if validation is None:
-        return "The filled values have no intervals, because VALIDATE is off."
-    return (
-        f"The filled values have no intervals: {validation.scores.count:,} hidden values are "
-        f"too few to calibrate {100 * options.level:g}% intervals. A longer record, the grid "
-        "scheme or a lower LEVEL may give enough."
-    )
-
-
-def _log_counts(result: Result[Any], progress: Progress) -> None:
+def log_outcome(result: Result[Any], progress: Progress) -> None:
+    """Say what was filled, what was not and why, and how good the fill is."""
     gaps = result.filled_count + result.unfilled_count
     progress.info(f"Filled {result.filled_count:,} of {gaps:,} missing values.")
     for note, count in result.counts.items():
@@ -140,3 +134,17 @@ def _log_counts(result: Result[Any], progress: Progress) -> None:
             progress.info(f"{count:,} unfilled: {note.text}. {result.method.advice(note)}".strip())
         elif note == Note.OUTSIDE:
             progress.info(f"{count:,} cells lie outside the study area and are left as they are.")
+    validation, options = result.validation, result.options
+    if validation and validation.scores.count:
+        scores = validation.scores
+        progress.info(f"On {scores.count:,} hidden values: RMSE {scores.rmse:.4g}, MAE {scores.mae:.4g}.")
+    if not result.filled_count or options.intervals == Intervals.OWN:
+        return
+    if not options.validate:
+        progress.warn("The filled values have no intervals, because VALIDATE is off.")
+    elif not (validation and validation.calibration):
+        progress.warn(
+            f"The filled values have no intervals: {validation.scores.count if validation else 0:,} "
+            f"hidden values are too few to calibrate {100 * options.level:g}% intervals. A longer "
+            "record, the grid scheme or a lower LEVEL may give enough."
+        )

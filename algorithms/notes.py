@@ -5,8 +5,9 @@ from __future__ import annotations
 from enum import IntEnum
 
 import numpy as np
+import pandas as pd
 
-from .arrays import Array, Bools
+from .arrays import Array, Bools, Ints
 
 #: Codes from here up mark a cell that a fallback filled; the status raster shows them as 1.
 FIRST_FALLBACK = 128
@@ -28,11 +29,20 @@ class Note(IntEnum):
     EMPTY_STATION = 10
     NO_REFERENCE = 11
     REFERENCES_MISSING = 12
+    WINDOW_TOO_LARGE = 13
+    NO_COORDINATES = 14
+    TOO_FEW_DATES = 15
+    NO_NEIGHBOUR = 16
+    LEADING_GAP = 17
 
     NEXT_STATION = 128
     DIFFERENCE = 129
     ALL_SEASONS = 130
     BEST_STATION = 131
+    FOURIER_ALONE = 132
+    NEIGHBOURS_ALONE = 133
+    STRAIGHT_LINE = 134
+    SPATIAL_STAGE = 135
 
     @property
     def text(self) -> str:
@@ -54,6 +64,15 @@ _TEXT = {
     Note.EMPTY_STATION: "the station has no observation",
     Note.NO_REFERENCE: "no station correlates with this one (too little overlap, or constant)",
     Note.REFERENCES_MISSING: "no correlated station was observed at this time",
+    Note.WINDOW_TOO_LARGE: "the window needed to reach enough data does not fit in MEMORY",
+    Note.NO_COORDINATES: "the station has no coordinates",
+    Note.TOO_FEW_DATES: "the pixel was observed on too few dates",
+    Note.NO_NEIGHBOUR: "too few stations were observed around this time to find a similar one",
+    Note.LEADING_GAP: "the Fourier fill needs values before the gap",
+    Note.FOURIER_ALONE: "no similar time was found: the Fourier fill alone was used",
+    Note.NEIGHBOURS_ALONE: "nothing comes before the gap: lagged k-NN alone was used",
+    Note.STRAIGHT_LINE: "the curve could not be fitted here: a straight line was used",
+    Note.SPATIAL_STAGE: "too few pairs with other dates: the departure was carried in from the edge",
     Note.NEXT_STATION: "all references were missing: the next best station was used",
     Note.DIFFERENCE: "a difference was used, as a ratio is unsafe here",
     Note.ALL_SEASONS: "no other value in this season: means of all seasons were used",
@@ -71,7 +90,8 @@ def is_unfilled(notes: Array) -> Bools:
     return (notes > Note.OUTSIDE) & (notes < FIRST_FALLBACK)
 
 
-def count_notes(notes: Array) -> dict[Note, int]:
-    """How many cells have each note that occurs."""
-    counts = np.bincount(notes.ravel())
-    return {Note(int(code)): int(counts[code]) for code in np.flatnonzero(counts)}
+def count_by_time(notes: Array) -> dict[Note, Ints]:
+    """For each note that occurs, the number of cells that have it at each time."""
+    matrix = notes.reshape(len(notes), -1)
+    found = [Note(int(code)) for code in pd.unique(notes.ravel())]
+    return {note: np.count_nonzero(matrix == note, axis=1) for note in sorted(found)}

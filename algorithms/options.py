@@ -33,6 +33,7 @@ class Options:
     """The common parameters of the fill algorithms, under their names in lower case.
 
     ``missing_codes=None`` looks for the usual codes and ``()`` takes every number as data.
+    ``transform=None`` is none, except that the automatic methods then choose for themselves.
     ``threads=0`` uses all cores. ``extend`` is for stations, ``fill_unseen`` for rasters.
     """
 
@@ -40,7 +41,7 @@ class Options:
     min_value: float | None = None
     max_value: float | None = None
     missing_codes: tuple[float, ...] | None = None
-    transform: Transform = Transform.NONE
+    transform: Transform | None = None
     validate: bool = True
     scheme: Scheme = Scheme.LIKE_GAPS
     row_folds: int = 10
@@ -49,6 +50,7 @@ class Options:
     intervals: Intervals = Intervals.CALIBRATED
     seed: int = 1
     threads: int = 0
+    tune: bool = False
     extend: bool = True
     fill_unseen: bool = False
 
@@ -66,6 +68,11 @@ class Options:
             "ROW_FOLDS and COLUMN_FOLDS must each be 2 or more.",
         )
         require(self.seed >= 0 and self.threads >= 0, "SEED and THREADS cannot be negative.")
+
+    @property
+    def scale(self) -> Transform:
+        """The transform that the frame applies around the method."""
+        return self.transform or Transform.NONE
 
     @property
     def workers(self) -> int:

@@ -42,6 +42,15 @@ class Progress:
         """The progress of a step that takes this stretch of the whole."""
         return replace(self, report=lambda done: self.report(start + done * (end - start)))
 
+    def keeping_warnings(self, kept: list[str]) -> Progress:
+        """One that also adds each warning to a list, for the report."""
+
+        def warn(message: str) -> None:
+            kept.append(message)
+            self.warn(message)
+
+        return replace(self, warn=warn)
+
     def silent(self) -> Progress:
         """One that only watches for Cancel: for worker threads and trial fills."""
         return Progress(cancelled=self.cancelled)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Generic
 
-from .arrays import Array, Floats
+import numpy as np
+
+from .arrays import Array, Floats, Ints
 from .dataset import Data
 from .evaluation.validation import Validation
 from .method import Method, Table
-from .notes import Note, count_notes, is_filled, is_unfilled
+from .notes import Note, is_filled, is_unfilled
 from .options import Options
 
 
@@ -20,7 +21,8 @@ class Result(Generic[Data]):
 
     ``data`` is what the method saw: missing-value codes and places outside the study area
     are NaN in it. ``filled`` holds the observed value, else the estimate, else NaN.
-    ``lower`` and ``upper`` are NaN wherever there is no interval.
+    ``lower`` and ``upper`` are NaN wherever there is no interval. ``by_time`` counts each
+    note at each time. ``method`` has the settings that tuning chose.
     """
 
     data: Data
@@ -30,21 +32,30 @@ class Result(Generic[Data]):
     notes: Array
     lower: Floats
     upper: Floats
+    by_time: dict[Note, Ints]
     validation: Validation | None
     tables: list[Table]
     remarks: list[str]
+    draws: Floats | None = None
 
-    @cached_property
+    @property
     def counts(self) -> dict[Note, int]:
         """The number of cells with each note."""
-        return count_notes(self.notes)
+        return {note: int(counts.sum()) for note, counts in self.by_time.items()}
 
     @property
     def filled_count(self) -> int:
         """The number of gaps that got a value."""
-        return int(is_filled(self.notes).sum())
+        return sum(count for note, count in self.counts.items() if is_filled(np.array(note)))
 
     @property
     def unfilled_count(self) -> int:
         """The number of gaps in the study area that stay open."""
-        return int(is_unfilled(self.notes).sum())
+        return sum(count for note, count in self.counts.items() if is_unfilled(np.array(note)))
+
+    def completed(self) -> list[Floats]:
+        """The completed datasets of a multiple imputation; none from other methods."""
+        copies = [] if self.draws is None else [self.filled.copy() for _ in self.draws]
+        for index, copy in enumerate(copies):
+            copy.ravel()[self.data.gaps(self.options)] = np.asarray(self.draws)[index]
+        return copies

@@ -17,10 +17,11 @@ from ..dataset import Dataset
 from ..gaps import gap_lengths, length_classes
 from ..method import Estimate
 from ..notes import FIRST_FALLBACK
+from ..progress import Progress
 from ..stations.panel import Panel
 
 #: More hidden values than this add time and no accuracy.
-MOST_VALUES = 60_000
+MOST_VALUES = 40_000
 #: A class's own tail counts as much as the common one when it has this many values.
 _CLASS_WEIGHT = 150
 _STATION_WEIGHT = 40
@@ -44,14 +45,13 @@ class Evidence:
     features: Floats
 
     @classmethod
-    def gather(cls, data: Dataset, cells: Cells, estimate: Estimate) -> Evidence:
+    def gather(cls, data: Dataset, cells: Cells, estimate: Estimate, progress: Progress) -> Evidence:
         """Collect it from the data that the estimates were made from."""
-        around = data.surroundings(cells)
+        around = data.surroundings(cells, progress)
         centre, scale = around.pop("centre"), around.pop("scale")
         level = np.nan_to_num(divide(estimate.values - centre, scale))
         lengths = gap_lengths(data.matrix, cells)
-        spread = np.zeros(len(cells)) if estimate.spread is None else estimate.spread
-        columns = [level, np.log(lengths), spread, estimate.notes >= FIRST_FALLBACK]
+        columns = [level, np.log(lengths), estimate.spread, estimate.notes >= FIRST_FALLBACK]
         station = data.locate(cells)[1] if isinstance(data, Panel) else np.zeros_like(cells)
         features = np.column_stack([*columns, *around.values()])
         return cls(estimate.values, scale, level, lengths, station, features)
@@ -127,12 +127,13 @@ class Calibration:
     size is only ever judged on the trials that it was not fitted to.
     """
 
-    def __init__(self, evidence: Evidence, errors: Floats, part: Ints, level: float) -> None:
+    def __init__(self, evidence: Evidence, errors: Floats, part: Ints, level: float, progress: Progress) -> None:
         kept = np.arange(0, len(errors), -(-len(errors) // MOST_VALUES))
         evidence, errors, part = evidence.take(kept), errors[kept], part[kept]
         self._size = _ErrorSize(evidence, errors)
         scores = errors / self._size(evidence)
         for members in groups(part):
+            progress.check()
             others = np.flatnonzero(part != part[members[0]])
             if len(others) >= 20:
                 unseen = _ErrorSize(evidence.take(others), errors[others])
@@ -160,10 +161,11 @@ class Calibration:
         tables[0] *= max(_tail(scores, beyond), 0.0)
         return tables
 
-    def intervals(self, evidence: Evidence) -> Floats:
+    def intervals(self, evidence: Evidence, progress: Progress) -> Floats:
         """The lower and the upper ends, as 2 × values; they always hold the estimate."""
         ends = np.empty((2, len(evidence.estimate)))
         for start in range(0, ends.shape[1], MOST_VALUES):
+            progress.check()
             some = np.arange(start, min(start + MOST_VALUES, ends.shape[1]))
             part = evidence.take(some)
             size, classes = self._size(part), self._classes(part)

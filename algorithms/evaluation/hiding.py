@@ -12,6 +12,8 @@ from ..dataset import Dataset
 from ..gaps import runs
 from ..options import Options, Scheme
 from ..rasters.stack import Stack
+from ..stations.distances import districts
+from ..stations.panel import Panel
 from .blocks import BlockModel
 
 #: Trial fills of every scheme but the grid: validation then costs about four fills.
@@ -22,6 +24,8 @@ LEAST_HIDDEN = 500
 MOST_HIDDEN_SHARE = 0.1
 #: Raster methods pay for each value, so only this many of the hidden pixels are scored.
 MOST_SCORED_PIXELS = 40_000
+#: More station values than this cost memory, and sharpen no score.
+MOST_SCORED_VALUES = 400_000
 _PATCH = 8
 
 
@@ -56,10 +60,22 @@ def make_folds(data: Dataset, gaps: Cells, options: Options) -> list[Fold]:
         hidden = moved_runs(observed, pattern, budget, rng)
 
     hidden = [cells for cells in hidden if len(cells)]
-    if not isinstance(data, Stack):
-        return [Fold(cells, cells) for cells in hidden]
-    most = min(max(len(gaps), LEAST_HIDDEN), MOST_SCORED_PIXELS // max(len(hidden), 1))
-    return [Fold(cells, _patches(data, cells, max(most, 1), rng)) for cells in hidden]
+    if not hidden:
+        return []
+    if isinstance(data, Stack):
+        most = min(max(len(gaps), LEAST_HIDDEN), max(MOST_SCORED_PIXELS // len(hidden), 1))
+        return [Fold(cells, _patches(data, cells, most, rng)) for cells in hidden]
+    most = max(MOST_SCORED_VALUES // len(hidden), 1)
+    return [Fold(cells, _stretches(data, cells, most, rng)) for cells in hidden]
+
+
+def split_threads(data: Dataset, options: Options) -> tuple[int, int]:
+    """How many trial fills run at once, and the threads of each.
+
+    A stack or a large panel is not copied for each thread: they work within one fill.
+    """
+    within = isinstance(data, Stack) or data.values.size > 2_000_000
+    return (1, options.workers) if within else (options.workers, 1)
 
 
 def grid(
@@ -170,6 +186,17 @@ def _patches(stack: Stack, cells: Cells, most: int, rng: np.random.Generator) ->
     image, row, column = stack.pixels(cells)
     patch = np.ravel_multi_index((image, row // _PATCH, column // _PATCH), stack.values.shape)
     return _first_groups(cells, patch, most, rng)
+
+
+def _stretches(data: Dataset, cells: Cells, most: int, rng: np.random.Generator) -> Cells:
+    """A sample of the cells: stretches of time, or in a large network whole districts."""
+    if len(cells) <= most:
+        return cells
+    time, station = data.locate(cells)
+    places = data.matrix.shape[1]
+    if isinstance(data, Panel) and places > 200:
+        return _first_groups(cells, districts(data, 25)[station], most, rng)
+    return _first_groups(cells, time // 32 * places + station, most, rng)
 
 
 def _first_groups(cells: Ints, group: Array, most: int, rng: np.random.Generator) -> Ints:

@@ -8,17 +8,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Cells, Floats, Ints, groups, mean_of_present, value_range
-from ..dataset import Data, Dataset
-from ..gaps import class_label, interpolate, length_classes
-from ..method import Estimate, Method, Request
+from ..arrays import Array, Cells, Floats, Ints, groups
+from ..blas import single_blas_thread
+from ..dataset import Data
+from ..gaps import class_label, length_classes
+from ..method import Method, Request
 from ..options import Intervals, Options, Scheme
 from ..predict import predict
 from ..progress import Progress, run_jobs
-from ..rasters.stack import Stack
 from .calibration import Calibration, Evidence, least_values
-from .hiding import FOLDS, Fold, make_folds
+from .hiding import FOLDS, make_folds, split_threads
 from .scores import Scores, score
+from .trials import Trial, run_trials, settled_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,8 @@ class Validation:
     """
 
     scheme: Scheme
-    cells: Cells
+    time: Ints
+    place: Ints
     fold: Ints
     truth: Floats
     estimate: Floats
@@ -64,14 +66,7 @@ class Validation:
         return {class_label(int(classes[m[0]])): self.scores_of(m) for m in groups(classes)}
 
 
-def naive_fill(data: Dataset, cells: Cells) -> Floats:
-    """A straight line in time; the date's mean where a place has no other value."""
-    values = interpolate(data.matrix, data.positions, cells)
-    if (open_ := np.isnan(values)).any():
-        values[open_] = mean_of_present(data.matrix, axis=1)[data.locate(cells[open_])[0]]
-    return values
-
-
+@single_blas_thread()
 def cross_validate(
     data: Data,
     method: Method[Data],
@@ -81,94 +76,55 @@ def cross_validate(
     """A method's errors under the options' scheme, without the real fill and the intervals."""
     options, progress = options or Options(), progress or Progress()
     method.check(data)
-    inside = np.isnan(data.matrix) & data.study_area(options)
-    folds = make_folds(data, np.flatnonzero(inside), options)
+    data = data.within(data.study_area(options))
+    folds = make_folds(data, data.gaps(options), options)
     if not folds:
         return Scores(0)
+    methods = settled_for(data, method, options, folds, progress.silent())
+    outer, inner = split_threads(data, options)
 
-    def work(fold: Fold, watch: Progress) -> Floats:
-        request = Request(fold.scored, seed=options.seed)
-        return predict(data.without(fold.hidden), method, options, request, watch).values
+    def work(index: int, watch: Progress) -> Floats:
+        request = Request(folds[index].scored, seed=options.seed, threads=inner)
+        return predict(data.without(folds[index].hidden), methods[index], options, request, watch).values
 
-    estimates = np.concatenate(run_jobs(work, folds, options.workers, progress))
+    estimates = np.concatenate(run_jobs(work, range(len(folds)), outer, progress))
     truth = data.values.ravel()[np.concatenate([fold.scored for fold in folds])]
     number = np.repeat(np.arange(len(folds)), [len(fold.scored) for fold in folds])
     return score(truth, estimates, folds=number if options.scheme == Scheme.GRID else None)
-
-
-@dataclass(frozen=True)
-class _Trial:
-    cells: Cells
-    estimate: Estimate
-    naive: Floats
-    evidence: Evidence
-    bounds: tuple[float, float]
 
 
 def validate(
     data: Data, method: Method[Data], options: Options, gaps: Cells, progress: Progress
 ) -> Validation | None:
     """Validate on values hidden like ``gaps``; ``None`` if the data can spare none."""
-    folds = make_folds(data, gaps, options)
-    # A stack's threads are better spent on its tiles, and it is too large to copy for each.
-    outer, inner = (1, options.workers) if isinstance(data, Stack) else (options.workers, 1)
-    own = options.intervals == Intervals.OWN
-    # A method's own intervals can cost far more than its fill: a few folds show their coverage.
-    with_intervals = set(np.linspace(0, len(folds) - 1, FOLDS).astype(int)) if own else set()
-
-    def work(index: int, watch: Progress) -> _Trial:
-        shown = data.without(folds[index].hidden)
-        cells = folds[index].scored
-        cells = cells[shown.ruled_out(cells, options) == 0]
-        level = options.level if index in with_intervals else None
-        request = Request(cells, level, seed=options.seed, threads=inner)
-        estimate = predict(shown, method, options, request, watch)
-        evidence = Evidence.gather(shown, cells, estimate)
-        bounds = options.bounds(value_range(shown.values)[0])
-        return _Trial(cells, estimate, naive_fill(shown, cells), evidence, bounds)
-
-    trials = run_jobs(work, range(len(folds)), outer, progress.part(0, 0.95))
-    trials = [trial for trial in trials if len(trial.cells)]
-    return _summarise(data, trials, options, progress) if trials else None
+    trials = run_trials(data, method, options, make_folds(data, gaps, options), progress.part(0, 0.95))
+    return summarise(trials, options, progress)
 
 
-def _summarise(
-    data: Dataset, trials: Sequence[_Trial], options: Options, progress: Progress
-) -> Validation:
-    cells = np.concatenate([trial.cells for trial in trials])
-    fold = np.repeat(np.arange(len(trials)), [len(trial.cells) for trial in trials])
-    truth = data.values.ravel()[cells]
+def summarise(trials: Sequence[Trial], options: Options, progress: Progress) -> Validation | None:
+    """Join the trials, calibrate on them, and judge each one's intervals by the others."""
+    if not trials:
+        return None
+    time, place, truth, naive, ends = (
+        np.concatenate([getattr(trial, name) for trial in trials], axis=-1)
+        for name in ("time", "place", "truth", "naive", "ends")
+    )
+    fold = np.repeat(np.arange(len(trials)), [len(trial.truth) for trial in trials])
     evidence = Evidence.join([trial.evidence for trial in trials])
-    ends, calibration = np.full((2, len(cells)), np.nan), None
-    filled = ~np.isnan(evidence.estimate)
+    filled, calibration = ~np.isnan(evidence.estimate), None
 
-    if options.intervals == Intervals.OWN:
-        for index, trial in enumerate(trials):
-            if trial.estimate.lower is not None:
-                ends[:, fold == index] = trial.estimate.lower, trial.estimate.upper
-    elif filled.sum() >= least_values(options.level):
+    if options.intervals == Intervals.CALIBRATED and filled.sum() >= least_values(options.level):
         errors, part = truth - evidence.estimate, fold % FOLDS
 
         def learn(which: Array) -> Calibration:
-            progress.check()
-            return Calibration(evidence.take(which), errors[which], part[which], options.level)
+            return Calibration(evidence.take(which), errors[which], part[which], options.level, progress)
 
         calibration = learn(filled)
         for index in range(FOLDS):
             judged, others = filled & (part == index), filled & (part != index)
             if judged.any() and others.sum() >= least_values(options.level) // 2:
-                ends[:, judged] = learn(others).intervals(evidence.take(judged))
+                ends[:, judged] = learn(others).intervals(evidence.take(judged), progress)
         ends = ends.clip(*np.array([trial.bounds for trial in trials])[fold].T)
 
-    naive = np.concatenate([trial.naive for trial in trials])
-    return Validation(
-        options.scheme,
-        cells,
-        fold,
-        truth,
-        evidence.estimate,
-        naive,
-        evidence.gap_length,
-        ends,
-        calibration,
-    )
+    estimate, lengths = evidence.estimate, evidence.gap_length
+    return Validation(options.scheme, time, place, fold, truth, estimate, naive, lengths, ends, calibration)

@@ -18,6 +18,10 @@ class ImageSeasons:
     year: Ints
     description: str
 
+    def take(self, images: Ints) -> ImageSeasons:
+        """Those of some of the images."""
+        return ImageSeasons(self.season[images], self.year[images], self.description)
+
     @classmethod
     def counted(cls, position: Ints, length: int) -> ImageSeasons:
         """``length`` images a year, by each image's position in the input."""

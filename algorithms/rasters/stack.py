@@ -2,41 +2,51 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import (
-    Array,
-    Bools,
-    Cells,
-    Floats,
-    Ints,
-    distinct,
-    groups,
-    mean_of_present,
-    std_of_present,
-)
+from ..arrays import Array, Bools, Cells, Floats, Ints, divide, groups, value_range
 from ..dataset import Dataset
 from ..errors import require
 from ..options import Options
+from ..progress import Progress
 from ..times import as_times, time_labels
+from .filters import local_mean
 from .seasons import ImageSeasons
 
-#: Pixels on a side of the tiles that are handed to a method, one job each.
-TILE = 48
+#: Distances from data, in pixels, are not told apart beyond this.
+FAR = 64.0
+
+
+@dataclass(frozen=True)
+class Whole:
+    """The stack that a tile was cut from: its grid, the tile's corner on it, the number of
+    observed pixels in each of the tile's images, and the range of all observed values.
+    """
+
+    shape: tuple[int, int]
+    top: int
+    left: int
+    observed: Ints
+    limits: tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Stack(Dataset):
-    """``values`` is dates × rows × columns, the dates ascending; ``area`` is rows × columns."""
+    """``values`` is dates × rows × columns, the dates ascending.
+
+    ``area`` is rows × columns, and ``covariates`` is layers × rows × columns.
+    """
 
     dates: Array
     seasons: ImageSeasons
     area: Bools | None = None
-    tile: int = TILE
+    covariates: Floats | None = None
+    whole: Whole | None = None
 
     @classmethod
     def from_array(
@@ -45,6 +55,7 @@ class Stack(Dataset):
         dates: Any = None,
         season_length: int | None = None,
         area: Bools | None = None,
+        covariates: Any = None,
     ) -> Stack:
         """From an array with NaN or masked gaps. Without dates, the images are numbered from 1."""
         values = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
@@ -57,11 +68,14 @@ class Stack(Dataset):
         require(
             area is None or area.shape == values.shape[1:], "The area must have the images' shape."
         )
+        if covariates is not None:
+            covariates = np.array(covariates, dtype=np.float64, ndmin=3)
+            require(covariates.shape[1:] == values.shape[1:], "Covariates must have the images' shape.")
         if season_length:
             seasons = ImageSeasons.counted(np.arange(len(values)), season_length)
         else:
             seasons = ImageSeasons.of(dates)
-        return cls(values, dates, seasons, area)
+        return cls(values, dates, seasons, area, covariates)
 
     @property
     def times(self) -> Array:
@@ -84,26 +98,45 @@ class Stack(Dataset):
             return np.ones(self.matrix.shape[1], bool)
         return ~np.isnan(self.matrix).all(axis=0)
 
-    def batches(self, cells: Cells) -> list[Ints]:
-        _, row, column = self.pixels(cells)
-        return groups(row // self.tile * self.values.shape[2] + column // self.tile)
+    def within(self, inside: Bools) -> Stack:
+        area = inside.reshape(self.values.shape[1:])
+        values = self.values if area.all() else np.where(area, self.values, np.nan)
+        return replace(self, values=values, area=area)
 
-    def surroundings(self, cells: Cells) -> dict[str, Floats]:
+    @property
+    def inside(self) -> Bools:
+        """The study area as rows × columns; everything if none has been set."""
+        return np.ones(self.values.shape[1:], bool) if self.area is None else self.area
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        return self.whole.limits if self.whole else value_range(self.values)
+
+    def surroundings(self, cells: Cells, progress: Progress) -> dict[str, Floats]:
+        """All of them are local, so that they do not jump at a tile's border."""
         image, place = self.locate(cells)
-        used, pixel = distinct(place, self.matrix.shape[1])
-        series = self.matrix[:, used]
-        distance = np.full(len(cells), float(max(self.values.shape[1:])))
+        tallies = np.zeros((3, *self.values.shape[1:]), np.float32)
+        for values in self.values:
+            progress.check()
+            seen = ~np.isnan(values)
+            detail = np.where(seen, values - local_mean(values, 7), 0.0)
+            tallies[0] += seen
+            tallies[1] += detail
+            tallies[2] += detail**2
+        count, total, squares = tallies.reshape(3, -1)[:, place]
+        mean = divide(total, count)
+        distance, clear = np.full(len(cells), FAR), np.zeros(len(cells))
         for members in groups(image):
-            missing = np.isnan(self.values[image[members[0]]])
-            if not missing.all():
-                distance[members] = ndimage.distance_transform_edt(missing).flat[place[members]]
-        image_means = mean_of_present(self.matrix, axis=1)
-        usual = mean_of_present(image_means)
-        anomalies = series - image_means[:, None]
+            progress.check()
+            seen = ~np.isnan(self.values[image[members[0]]])
+            if seen.any():
+                distance[members] = ndimage.distance_transform_edt(~seen).flat[place[members]]
+                clear[members] = ndimage.uniform_filter(seen * 1.0, 31).flat[place[members]]
         return {
-            "centre": np.full(len(cells), usual),
-            "scale": np.full(len(cells), std_of_present(self.matrix.reshape(-1, 1))[0]),
-            "distance": np.log(distance),
-            "variability": std_of_present(anomalies)[pixel],
-            "oddness": np.abs(mean_of_present(anomalies))[pixel],
+            "centre": np.zeros(len(cells)),
+            "scale": np.ones(len(cells)),
+            "distance": np.log(np.minimum(distance, FAR)),
+            "clear": clear.round(9),
+            "variability": np.sqrt(np.maximum(divide(squares, count - 1) - mean * divide(total, count - 1), 0)),
+            "oddness": np.abs(mean),
         }

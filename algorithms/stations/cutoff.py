@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,10 +17,11 @@ from ..progress import Progress
 from .correlation import Correlation, correlate
 from .normals import Kernel, Normals
 from .panel import Panel
+from .timeline import Seasons
 
 #: A season's ratio C̄ / R̄ this many times the stations' overall one means that R̄ is near 0.
 WILD_RATIO = 5.0
-_BLOCK = 500_000
+_BLOCK = 200_000
 
 
 class Selection(IntEnum):
@@ -106,32 +108,57 @@ class Cutoff(Method[Panel]):
     def advice(self, note: Note) -> str:
         return "A lower MIN_OVERLAP may help." if note == Note.NO_REFERENCE else ""
 
+    def candidates(self, data: Panel) -> tuple[str, Sequence[float]]:
+        if self.selection == Selection.NUMBER:
+            return "neighbours", range(1, min(len(data.stations), 21))
+        return "cutoff", [hundredths / 100 for hundredths in range(55, 96)]
+
     def fill(self, data: Panel, request: Request, progress: Progress) -> Estimate:
         time, station = data.locate(request.cells)
         stations = len(data.stations)
-        chosen, row = distinct(station, stations)
-        if request.explain:
-            chosen, row = np.arange(stations), station
-        split = split_gaps(data.values)
-        ranking = self._rank(split, chosen, self._least_overlap(data), progress)
-        seasons = data.timeline.seasons
-        if self.season_length:
-            seasons = data.timeline.cycles_of(self.season_length)
-        normals = Normals(split, seasons, self.adjacent, self.kernel, self.bandwidth)
-        scaler = _Scaler(split, normals, pooled=self.kernel is None)
-        weights = self._weights(ranking)
-
-        estimate = Estimate.blank(request)
-        estimate.spread = np.full(len(time), np.nan)
-        size = max(_BLOCK // weights.shape[1], 1)
-        for start in range(0, len(time), size):
-            progress(start / len(time))
-            part = slice(start, start + size)
-            found = _fill_block(scaler, ranking, weights, time[part], station[part], row[part])
-            estimate.values[part], estimate.notes[part], estimate.spread[part] = found
-        if request.explain:
-            estimate.tables.append(_reference_table(data, ranking, seasons.name))
+        chosen, row = (np.arange(stations), station) if request.final else distinct(station, stations)
+        scaler, ranking = self._prepare(data, chosen, progress)
+        estimate = _fill_cells(scaler, ranking, self._weights(ranking), time, station, row, progress)
+        if request.final:
+            estimate.tables.append(_reference_table(data, ranking, self._seasons(data).name))
         return estimate
+
+    def sweep(self, data: Panel, request: Request, setting: str, values: Sequence[Any], progress: Progress) -> Floats:
+        """A setting only says how far down a station's ranking to go.
+
+        So running sums along the ranking serve all its values at once.
+        """
+        if self.weighted:  # the weights change with the count, so running sums cannot serve
+            return super().sweep(data, request, setting, values, progress)
+        time, station = data.locate(request.cells)
+        chosen, row = distinct(station, len(data.stations))
+        scaler, ranking = self._prepare(data, chosen, progress)
+        tried = [replace(self, **{setting: value}) for value in values]
+        counts = np.array([method._counts(ranking.correlation) for method in tried])
+        counts = np.minimum(np.maximum(counts, 1), ranking.usable)
+        widest = max(int(counts.max()), 1)
+        found = np.empty((len(values), len(time)))
+        for part in _blocks(len(time), widest + len(values), progress):
+            at = time[part], station[part]
+            references = ranking.order[:, :widest].T.take(row[part], axis=1)
+            last = np.maximum(counts[:, row[part]] - 1, 0)
+            sums = np.cumsum(scaler.terms(at[0], references), axis=1)
+            each = scaler.combine(*at, sums[:, last, np.arange(len(references.T))])[0]
+            # Where all references are missing, the next station is the same for every count.
+            first = replace(ranking, count=np.minimum(ranking.usable, 1))
+            fallback = _fill_block(scaler, first, self._weights(first), *at, row[part])[0]
+            found[:, part] = np.where(np.isnan(each) | np.isnan(fallback), fallback, each)
+        return found
+
+    def _seasons(self, data: Panel) -> Seasons:
+        timeline = data.timeline
+        return timeline.cycles_of(self.season_length) if self.season_length else timeline.seasons
+
+    def _prepare(self, data: Panel, chosen: Ints, progress: Progress) -> tuple[_Scaler, _Ranking]:
+        split = split_gaps(data.values)
+        normals = Normals(split, self._seasons(data), self.adjacent, self.kernel, self.bandwidth)
+        ranking = self._rank(split, chosen, self._least_overlap(data), progress)
+        return _Scaler(split, normals, pooled=self.kernel is None), ranking
 
     def _least_overlap(self, data: Panel) -> int:
         return max(3, min(self.min_overlap, len(data.values) // 2))
@@ -145,15 +172,18 @@ class Cutoff(Method[Panel]):
         # Rounding makes equal correlations tie, so that the order of ids settles them.
         order = np.argsort(-found.round(12), axis=1, kind="stable")
         found, overlap = (np.take_along_axis(table, order, axis=1) for table in (found, overlap))
-        usable, count = (found > 0).sum(axis=1), (found >= self.cutoff).sum(axis=1)
+        usable, count = (found > 0).sum(axis=1), self._counts(found)
+        return _Ranking(order, found, overlap, np.minimum(np.maximum(count, 1), usable), usable, count == 0)
+
+    def _counts(self, correlations: Floats) -> Ints:
+        """The number of references that the selection rule asks for, for each row."""
         if self.selection == Selection.NUMBER:
-            count = np.full(len(chosen), self.neighbours)
-        elif self.selection == Selection.PENALTY:
+            return np.full(len(correlations), self.neighbours)
+        count = (correlations >= self.cutoff).sum(axis=1)
+        if self.selection == Selection.PENALTY:
             relaxed = np.where(count < self.neighbours, np.maximum(count, self.relaxation), count)
             count = np.where(count > self.neighbours, self.penalty, relaxed)
-        return _Ranking(
-            order, found, overlap, np.minimum(np.maximum(count, 1), usable), usable, count == 0
-        )
+        return np.asarray(count)
 
     def _weights(self, ranking: _Ranking) -> Floats:
         """Each reference's weight, (n - 2) r² / (1 - r²) or 1, and 0 past the last reference."""
@@ -175,39 +205,58 @@ class _Scaler:
 
     def __init__(self, split: Floats, normals: Normals, pooled: bool) -> None:
         self.split, self.normals, self.pooled = split, normals, pooled
-        self.signed = split[0].min(axis=0) < 0 if split[0].min() < 0 else None
+        ones = np.ones(split.shape[2])
+        signed = split[0].min(axis=0) < 0 if split[0].min() < 0 else 0 * ones
+        self.constants = np.array([np.nan_to_num(normals.overall), ones, signed])
+
+    def terms(self, time: Ints, references: Ints) -> Floats:
+        """What is summed over references, as 7 × references × cells.
+
+        The rows are the value now and its count, the seasonal sum and its count, the overall
+        mean and 1, and whether the station has negative values.
+        """
+        terms = np.empty((7, *references.shape))
+        terms[:2] = self.split.reshape(2, -1).take(time * self.split.shape[2] + references, axis=1)
+        normals = self.normals.at(time, references)
+        terms[2:4] = normals if self.pooled else split_gaps(divide(*normals))
+        terms[4:] = self.constants.take(references, axis=1)
+        return terms
+
+    def combine(self, time: Ints, station: Ints, sums: Floats) -> tuple[Floats, Array]:
+        """Estimates and notes from the sums of the terms, whose last axis runs over cells."""
+        current, theirs, theirs_overall = divide(sums[0:6:2], sums[1:6:2])
+        own, (own_overall, _, signed) = divide(*self.normals.at(time, station)), self.constants[:, station]
+        no_season = np.isnan(own + theirs)
+        own, theirs = np.where(no_season, own_overall, own), np.where(no_season, theirs_overall, theirs)
+        dry = theirs <= 1e-12 * theirs_overall
+        unsafe = dry | (own * theirs_overall > WILD_RATIO * own_overall * theirs) | (signed + sums[6] > 0)
+        notes = np.where(unsafe, Note.DIFFERENCE, np.where(no_season, Note.ALL_SEASONS, Note.FILLED))
+        return np.where(unsafe, own + current - theirs, current * divide(own, theirs)), notes
 
     def __call__(
         self, time: Ints, station: Ints, references: Ints, weights: Floats
     ) -> tuple[Floats, Array, Bools]:
         """Estimates, notes, and which references had a value, which is references × cells."""
-        now = self.split.reshape(2, -1).take(time * self.split.shape[2] + references, axis=1)
-        current = _pooled_mean(now, weights)
-        normals = self.normals.at(time, references)
-        if not self.pooled:
-            normals = split_gaps(divide(*normals))
-        own, theirs = divide(*self.normals.at(time, station)), _pooled_mean(normals, weights)
-
-        notes = np.full(len(time), Note.FILLED, np.uint8)
-        overall = np.nan_to_num(self.normals.overall)
-        own_overall = overall[station]
-        theirs_overall = divide((overall[references] * weights).sum(axis=0), weights.sum(axis=0))
-        no_season = np.isnan(own + theirs)
-        own[no_season], theirs[no_season] = own_overall[no_season], theirs_overall[no_season]
-        notes[no_season] = Note.ALL_SEASONS
-
-        dry = theirs <= 1e-12 * theirs_overall
-        unsafe = dry | (own * theirs_overall > WILD_RATIO * own_overall * theirs)
-        if self.signed is not None:
-            unsafe |= self.signed[station] | (self.signed[references] * weights).any(axis=0)
-        notes[unsafe] = Note.DIFFERENCE
-        values = np.where(unsafe, own + current - theirs, current * divide(own, theirs))
-        return values, notes, now[1] * weights > 0
+        terms = self.terms(time, references)
+        values, notes = self.combine(time, station, np.einsum("arc,rc->ac", terms, weights))
+        return values, notes, terms[1] * weights > 0
 
 
-def _pooled_mean(tallies: Floats, weights: Floats) -> Floats:
-    """From sums and counts, each references × cells, to each cell's weighted mean."""
-    return divide(*np.einsum("arc,rc->ac", tallies, weights))
+def _blocks(cells: int, references: int, progress: Progress) -> Iterator[slice]:
+    size = max(_BLOCK // references, 1)
+    for start in range(0, cells, size):
+        progress(start / cells)
+        yield slice(start, start + size)
+
+
+def _fill_cells(
+    scaler: _Scaler, ranking: _Ranking, weights: Floats, time: Ints, station: Ints, row: Ints, progress: Progress
+) -> Estimate:
+    estimate = Estimate.blank(len(time))
+    for part in _blocks(len(time), weights.shape[1], progress):
+        found = _fill_block(scaler, ranking, weights, time[part], station[part], row[part])
+        estimate.values[part], estimate.notes[part], estimate.spread[part] = found
+    return estimate
 
 
 def _fill_block(

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Bools, Cells, Floats, Ints, distinct, mean_of_present, std_of_present
+from ..arrays import Array, Bools, Cells, Floats, distinct, mean_of_present, std_of_present
 from ..dataset import Dataset
 from ..errors import Conflict, InputError, require
 from ..gaps import flanks
 from ..notes import Note
 from ..options import Options
+from ..progress import Progress
 from ..times import time_labels
 from .timeline import Step, Timeline
 
@@ -127,10 +128,7 @@ class Panel(Dataset):
         notes[np.isnan(self.values).all(axis=0)[self.locate(cells)[1]]] = Note.EMPTY_STATION
         return notes
 
-    def batches(self, cells: Cells) -> list[Ints]:
-        return [np.arange(len(cells))]
-
-    def surroundings(self, cells: Cells) -> dict[str, Floats]:
+    def surroundings(self, cells: Cells, progress: Progress) -> dict[str, Floats]:
         time, station = self.locate(cells)
         used, column = distinct(station, len(self.stations))
         series = self.values[:, used]

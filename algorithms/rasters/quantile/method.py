@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from ...arrays import Floats, Ints, groups
+from ...arrays import Cells, Floats, Ints, groups
 from ...errors import require
-from ...method import Estimate, Method, Request
+from ...method import Estimate, Request
 from ...notes import Note
-from ...progress import Progress
+from ...progress import Progress, run_jobs
+from ..method import RasterMethod
+from ..seasons import ImageSeasons
 from ..stack import Stack
 from .prediction import predict_region
 from .subsets import Criteria, grow
 
+#: Pixels on a side of the patches whose windows share their sorting: one job each.
+_PATCH = 48
+
 
 @dataclass(frozen=True)
-class Quantile(Method[Stack]):
+class Quantile(RasterMethod):
     """Predict a pixel by quantile regression on the images around it in space and season.
 
     The half-widths are the paper's λx, λy, λs and λa. ``min_images`` is θ1, ``min_pixels``
@@ -32,6 +38,7 @@ class Quantile(Method[Stack]):
         "values in spatio-temporal remote sensing data"
     )
     has_intervals: ClassVar[bool] = True
+    exact_in_tiles: ClassVar[bool] = True
 
     half_columns: int = 10
     half_rows: int = 10
@@ -53,7 +60,7 @@ class Quantile(Method[Stack]):
         )
 
     def check(self, data: Stack) -> None:
-        most = max(len(self._images_around(data, image)) for image in range(len(data.values)))
+        most = max(len(self.images_around(data.seasons, image)) for image in range(len(data.values)))
         require(
             most >= self.min_images,
             f"This method needs {self.min_images} images around a date (MIN_IMAGES), and the "
@@ -66,41 +73,59 @@ class Quantile(Method[Stack]):
             Note.EMPTY_DATE: "This method needs some clear pixels on the date itself.",
             Note.TOO_FEW_IMAGES: "Raising HALF_SEASONS or lowering MIN_IMAGES would fill more.",
             Note.TOO_FEW_PIXELS: "Lowering MIN_PIXELS would fill more.",
+            Note.WINDOW_TOO_LARGE: "Raising MEMORY would fill them.",
         }.get(note, "")
 
+    @property
+    def halo(self) -> int:
+        return max(self.half_rows, self.half_columns) + 22
+
+    def candidates(self, data: Stack) -> tuple[str, Sequence[int]]:
+        return "min_pixels", (5, 10, 25, 50, 100, 200)
+
     def fill(self, data: Stack, request: Request, progress: Progress) -> Estimate:
-        image, row, column = data.pixels(request.cells)
+        _, row, column = data.pixels(request.cells)
+        patches = groups(row // _PATCH * data.values.shape[2] + column // _PATCH)
+
+        def work(patch: Ints, watch: Progress) -> Estimate:
+            return self._fill_patch(data, request.cells[patch], request.level, watch)
+
+        estimate = Estimate.blank(len(row))
+        for patch, part in zip(patches, run_jobs(work, patches, request.threads, progress)):
+            estimate.put(patch, part)
+        return estimate
+
+    def _fill_patch(self, data: Stack, cells: Cells, level: float | None, progress: Progress) -> Estimate:
+        image, row, column = data.pixels(cells)
         criteria = Criteria(self.half_rows, self.half_columns, self.min_images, self.min_pixels)
-        estimate = Estimate.blank(request)
+        estimate = Estimate.blank(len(cells))
         found = np.full((4, len(image)), np.nan)
 
         # Dates with the same images around them share their sorting, scores and regressions.
         sets: dict[tuple[int, ...], int] = {}
         set_of = np.zeros(len(data.values), np.int64)
         for date in np.unique(image).tolist():
-            set_of[date] = sets.setdefault(tuple(self._images_around(data, date)), len(sets))
+            set_of[date] = sets.setdefault(tuple(self.images_around(data.seasons, date)), len(sets))
         for done, (around, members) in enumerate(zip(sets, groups(set_of[image]))):
             progress(done / len(sets))
             images = np.array(around)
             target = np.searchsorted(images, image[members])
             at = row[members], column[members]
-            growth, estimate.notes[members] = grow(data.values, images, target, *at, criteria)
+            growth, estimate.notes[members] = grow(data, images, target, *at, criteria)
             usable = np.flatnonzero(estimate.notes[members] == Note.FILLED)
             # Small windows are kept apart from large ones, whose region would slow them down.
             for alike in groups(np.log2(growth[usable] / 24 + 1).astype(np.int64)):
                 some = usable[alike]
-                cells = target[some], at[0][some], at[1][some], growth[some]
+                chosen = target[some], at[0][some], at[1][some], growth[some]
                 found[:, members[some]] = self._predict(
-                    data.values, images, cells, criteria, request.level, progress
+                    data.values, images, chosen, criteria, level, progress
                 )
 
-        estimate.values, estimate.spread = found[:2]
-        if request.level is not None:
-            estimate.lower, estimate.upper = found[2:]
+        estimate.values, estimate.spread, estimate.lower, estimate.upper = found
         return estimate
 
-    def _images_around(self, data: Stack, image: int) -> list[int]:
-        season, year = data.seasons.season, data.seasons.year
+    def images_around(self, seasons: ImageSeasons, image: int) -> list[int]:
+        season, year = seasons.season, seasons.year
         near = np.abs(season - season[image]) <= self.half_seasons
         return list(np.flatnonzero(near & (np.abs(year - year[image]) <= self.half_years)).tolist())
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array, Floats, Ints
+from ...arrays import Array, Ints
 from ...notes import Note
+from ..stack import Stack
 from .windows import Windows, summed_area
 
 
@@ -26,12 +27,14 @@ class Criteria:
 
 
 def grow(
-    values: Floats, images: Ints, target: Ints, row: Ints, column: Ints, criteria: Criteria
+    stack: Stack, images: Ints, target: Ints, row: Ints, column: Ints, criteria: Criteria
 ) -> tuple[Ints, Array]:
     """The least growth of each window that meets the criteria, and a note if none does.
 
-    ``target`` is each cell's position among ``images``.
+    ``target`` is each cell's position among ``images``. In a tile of a larger stack, a window
+    that reaches past the tile gets ``WINDOW_TOO_LARGE``, which asks for a wider one.
     """
+    values, whole = stack.values, stack.whole
     growth = np.zeros(len(row), np.int64)
     notes = np.full(len(row), Note.FILLED, np.uint8)
     waiting = np.arange(len(row))
@@ -59,10 +62,17 @@ def grow(
 
         if failed < 0 and len(waiting):
             # What the whole images cannot meet, no window can.
-            totals = np.array([[np.count_nonzero(~np.isnan(values[image])) for image in images]])
-            notes[waiting] = _verdict(totals.repeat(len(waiting), 0), target[waiting], criteria)
+            totals = whole.observed[images] if whole else [(~np.isnan(values[i])).sum() for i in images]
+            notes[waiting] = _verdict(np.tile(totals, (len(waiting), 1)), target[waiting], criteria)
             waiting = waiting[notes[waiting] == Note.FILLED]
+        if limit >= largest:
+            break
         failed, limit = limit, min(3 * limit, largest)
+    if whole:
+        true = criteria.windows(row + whole.top, column + whole.left, growth, whole.shape)
+        cut = (true.top < whole.top) | (true.bottom > whole.top + values.shape[1])
+        cut |= (true.left < whole.left) | (true.right > whole.left + values.shape[2])
+        notes[cut & (notes == Note.FILLED)] = Note.WINDOW_TOO_LARGE
     return growth, notes
 
 

@@ -1,0 +1,53 @@
+"""A settled method with its calibration: all that is needed to fill a dataset, or a tile of one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Generic
+
+import numpy as np
+
+from .arrays import Array, Cells
+from .dataset import Data
+from .evaluation.calibration import Calibration, Evidence
+from .method import Estimate, Method, Request
+from .notes import Note, is_filled
+from .options import Intervals, Options
+from .predict import predict
+from .progress import Progress
+
+
+@dataclass(frozen=True)
+class Plan(Generic[Data]):
+    """Without a calibration, fills get no intervals but the method's own."""
+
+    method: Method[Data]
+    options: Options
+    calibration: Calibration | None = None
+
+    def estimate(self, data: Data, cells: Cells, progress: Progress) -> Estimate:
+        """The real fill of these gaps. Those that the options rule out get their reason."""
+        options = self.options
+        reasons: Array = data.ruled_out(cells, options)
+        level = options.level if options.intervals == Intervals.OWN else None
+        request = Request(cells[reasons == 0], level, True, options.seed, options.workers)
+        found = predict(data, self.method, options, request, progress)
+        if not reasons.any():
+            return found
+        estimate = Estimate.blank(len(cells))
+        estimate.notes = np.where(reasons == 0, Note.FILLED, reasons).astype(np.uint8)
+        estimate.put(reasons == 0, found)
+        estimate.tables, estimate.remarks = found.tables, found.remarks
+        if found.draws is not None:
+            estimate.draws = np.full((len(found.draws), len(cells)), np.nan)
+            estimate.draws[:, reasons == 0] = found.draws
+        return estimate
+
+    def add_intervals(self, data: Data, cells: Cells, estimate: Estimate, progress: Progress) -> None:
+        """Write the calibrated intervals into the estimate."""
+        done = is_filled(estimate.notes)
+        if self.calibration and done.any():
+            evidence = Evidence.gather(data, cells, estimate, progress).take(done)
+            ends = self.calibration.intervals(evidence, progress)
+            bounds = self.options.bounds(data.limits[0])
+            estimate.lower[done], estimate.upper[done] = np.clip(ends, *bounds)
