@@ -5,22 +5,26 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from .arrays import Array, Bools, Cells, Floats, Ints, value_range
+from .arrays import Array, Bools, Cells, Floats, Ints, groups, value_range
 from .gaps import gap_lengths
 from .notes import Note
 from .options import Options
 from .progress import Progress
 
 Data = TypeVar("Data", bound="Dataset")
+_BATCH = 100_000
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset(ABC):
     """Values with time as their first axis and NaN in their gaps. A place is a station or pixel."""
+
+    #: Batches keep whole times (0) or whole places (1) together.
+    batch_axis: ClassVar[int] = 1
 
     values: Floats
 
@@ -86,6 +90,12 @@ class Dataset(ABC):
         if options.max_gap is not None:
             notes[gap_lengths(self.matrix, cells) > options.max_gap] = Note.GAP_TOO_LONG
         return notes
+
+    def batches(self, cells: Cells) -> list[Ints]:
+        """Positions among the cells, in groups whose surroundings are cheap to find together."""
+        key = self.locate(cells)[self.batch_axis]
+        batch = np.cumsum(np.bincount(key)) // _BATCH
+        return groups(batch.astype(np.min_scalar_type(batch.max()))[key])
 
     @abstractmethod
     def surroundings(self, cells: Cells, progress: Progress) -> dict[str, Floats]:

@@ -16,6 +16,8 @@ from .notes import Note
 from .options import Options
 from .progress import Progress
 
+_PER_CELL = "values", "notes", "spread", "lower", "upper"
+
 
 @dataclass(frozen=True)
 class Request:
@@ -79,9 +81,13 @@ class Estimate:
         estimate.notes[np.isnan(values)] = otherwise
         return estimate
 
+    def take(self, positions: Array) -> Estimate:
+        """The estimate of some of the cells."""
+        return Estimate(*(getattr(self, name)[positions] for name in _PER_CELL))
+
     def put(self, positions: Array, part: Estimate) -> None:
         """Write in the estimate of some of the cells."""
-        for name in ("values", "notes", "spread", "lower", "upper"):
+        for name in _PER_CELL:
             getattr(self, name)[positions] = getattr(part, name)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Array, Bools, value_range
+from .arrays import Array, Bools, Floats, value_range
 from .progress import Progress
 
 _NINES = (999.0, 999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0, 99999.9, 999999.0)
@@ -17,10 +17,25 @@ USUAL_CODES = (
 )
 
 
-def _equal(values: Array, code: float) -> Bools:
-    # A code such as -999.9 may have passed through single precision on its way here.
+def equals_code(values: Array, code: float) -> Bools:
+    """Also where a code such as -999.9 has passed through single precision."""
     with np.errstate(over="ignore"):
         return (values == code) | (values == float(np.float32(code)))
+
+
+def digest(values: Array) -> Floats:
+    """A few values in which :func:`suspected_codes` finds what it would in all of these."""
+    low, high = value_range(values)
+    found, others = [], np.isfinite(values)
+    for code in USUAL_CODES:
+        margin = abs(code) * 1e-6
+        if low - margin <= code <= high + margin and (hits := equals_code(values, code)).any():
+            found.append(code)
+            others &= ~hits
+    if not others.any():
+        return np.array([*found, np.nan, np.nan])
+    plain = not found and np.isfinite(low + high)
+    return np.array([*found, *((low, high) if plain else value_range(values[others]))])
 
 
 def suspected_codes(values: Array) -> list[float]:
@@ -28,18 +43,22 @@ def suspected_codes(values: Array) -> list[float]:
 
     Far is twice the others' range beyond it, or below zero where nothing else is.
     """
-    low, high = value_range(values)
-    found, others = [], np.isfinite(values)
-    for code in USUAL_CODES:
-        margin = abs(code) * 1e-6
-        if low - margin <= code <= high + margin and (hits := _equal(values, code)).any():
-            found.append(code)
-            others &= ~hits
-    if not found or not others.any():
+    *found, low, high = digest(values).tolist()
+    if np.isnan(low):
         return [code for code in found if code < 0]
-    low, high = value_range(values[others])
     reach = 2 * (high - low)
     return [code for code in found if code < 0 <= low or not low - reach <= code <= high + reach]
+
+
+def log_code(code: float, count: int, suspected: bool, progress: Progress) -> None:
+    """Say that a code's values are taken as gaps."""
+    if suspected:
+        progress.warn(
+            f"{count:,} values of {code:g} stand far outside the others and are taken as gaps. "
+            "If they are real, set MISSING_CODES to 'none'."
+        )
+    elif count:
+        progress.info(f"{count:,} values of {code:g} are taken as gaps (MISSING_CODES).")
 
 
 def coded_cells(values: Array, codes: Sequence[float] | None, progress: Progress) -> Bools:
@@ -48,13 +67,7 @@ def coded_cells(values: Array, codes: Sequence[float] | None, progress: Progress
     if coded.any():
         progress.warn(f"{coded.sum():,} infinite values are taken as gaps.")
     for code in suspected_codes(values) if codes is None else codes:
-        hits = _equal(values, code)
+        hits = equals_code(values, code)
         coded |= hits
-        if codes is None:
-            progress.warn(
-                f"{hits.sum():,} values of {code:g} stand far outside the others and are taken "
-                "as gaps. If they are real, set MISSING_CODES to 'none'."
-            )
-        elif hits.any():
-            progress.info(f"{hits.sum():,} values of {code:g} are taken as gaps (MISSING_CODES).")
+        log_code(code, int(hits.sum()), codes is None, progress)
     return coded

@@ -7,14 +7,14 @@ from typing import Generic
 
 import numpy as np
 
-from .arrays import Array, Cells
+from .arrays import Array, Cells, Ints
 from .dataset import Data
 from .evaluation.calibration import Calibration, Evidence
 from .method import Estimate, Method, Request
 from .notes import Note, is_filled
 from .options import Intervals, Options
 from .predict import predict
-from .progress import Progress
+from .progress import Progress, run_jobs
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,14 @@ class Plan(Generic[Data]):
 
     def add_intervals(self, data: Data, cells: Cells, estimate: Estimate, progress: Progress) -> None:
         """Write the calibrated intervals into the estimate."""
-        done = is_filled(estimate.notes)
-        if self.calibration and done.any():
-            evidence = Evidence.gather(data, cells, estimate, progress).take(done)
-            ends = self.calibration.intervals(evidence, progress)
-            bounds = self.options.bounds(data.limits[0])
-            estimate.lower[done], estimate.upper[done] = np.clip(ends, *bounds)
+        calibration, done = self.calibration, np.flatnonzero(is_filled(estimate.notes))
+        if calibration is None or not len(done):
+            return
+        bounds = self.options.bounds(data.limits[0])
+
+        def work(batch: Ints, watch: Progress) -> None:
+            some = done[batch]
+            evidence = Evidence.gather(data, cells[some], estimate.take(some), watch)
+            estimate.lower[some], estimate.upper[some] = calibration.intervals(evidence, watch).clip(*bounds)
+
+        run_jobs(work, data.batches(cells[done]), self.options.workers, progress.silent())

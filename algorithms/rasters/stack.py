@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import ndimage
@@ -41,6 +41,8 @@ class Stack(Dataset):
 
     ``area`` is rows × columns, and ``covariates`` is layers × rows × columns.
     """
+
+    batch_axis: ClassVar[int] = 0
 
     dates: Array
     seasons: ImageSeasons
@@ -112,19 +114,24 @@ class Stack(Dataset):
     def limits(self) -> tuple[float, float]:
         return self.whole.limits if self.whole else value_range(self.values)
 
-    def surroundings(self, cells: Cells, progress: Progress) -> dict[str, Floats]:
-        """All of them are local, so that they do not jump at a tile's border."""
-        image, place = self.locate(cells)
-        tallies = np.zeros((3, *self.values.shape[1:]), np.float32)
+    @cached_property
+    def _texture(self) -> Floats:
+        """How much each pixel departs from those around it: on average, and from date to date."""
+        tallies = np.zeros((3, *self.values.shape[1:]))
         for values in self.values:
-            progress.check()
             seen = ~np.isnan(values)
             detail = np.where(seen, values - local_mean(values, 7), 0.0)
             tallies[0] += seen
             tallies[1] += detail
             tallies[2] += detail**2
-        count, total, squares = tallies.reshape(3, -1)[:, place]
+        count, total, squares = tallies.reshape(3, -1)
         mean = divide(total, count)
+        return np.array([np.abs(mean), np.sqrt(np.maximum(divide(squares - mean * total, count - 1), 0))])
+
+    def surroundings(self, cells: Cells, progress: Progress) -> dict[str, Floats]:
+        """All of them are local, so that they do not jump at a tile's border."""
+        image, place = self.locate(cells)
+        oddness, variability = self._texture[:, place]
         distance, clear = np.full(len(cells), FAR), np.zeros(len(cells))
         for members in groups(image):
             progress.check()
@@ -137,6 +144,6 @@ class Stack(Dataset):
             "scale": np.ones(len(cells)),
             "distance": np.log(np.minimum(distance, FAR)),
             "clear": clear.round(9),
-            "variability": np.sqrt(np.maximum(divide(squares, count - 1) - mean * divide(total, count - 1), 0)),
-            "oddness": np.abs(mean),
+            "variability": variability,
+            "oddness": oddness,
         }
