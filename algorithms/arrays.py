@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
@@ -60,3 +61,26 @@ def distinct(indices: Ints, size: int) -> tuple[Ints, Ints]:
     used = np.zeros(size, bool)
     used[indices] = True
     return np.flatnonzero(used), (np.cumsum(used) - 1)[indices]
+
+
+def patterns(mask: Bools) -> tuple[Bools, Ints]:
+    """The distinct rows of a mask, and which of them each row is."""
+    packed = np.ascontiguousarray(np.packbits(mask, axis=1))
+    _, first, kind = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    return mask[first], kind
+
+
+def low_rank(matrix: Floats, rank: int) -> Floats:
+    """The truncated SVD's reconstruction, from the eigenvectors of the smaller Gram matrix."""
+    if matrix.shape[0] < matrix.shape[1]:
+        return low_rank(matrix.T, rank).T
+    size = matrix.shape[1]
+    basis = linalg.eigh(matrix.T @ matrix, subset_by_index=(max(size - rank, 0), size - 1))[1]
+    return np.asarray(matrix @ basis @ basis.T)
+
+
+def standardised(values: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each column less its mean and over its deviation; and those two. A constant one gives 0."""
+    centre, scale = mean_of_present(values), std_of_present(values)
+    scale[scale <= 1e-12 * np.abs(centre)] = 0
+    return (values - centre) / np.where(scale > 0, scale, np.inf), centre, scale

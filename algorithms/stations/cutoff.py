@@ -87,11 +87,7 @@ class Cutoff(Method[Panel]):
         require(self.season_length is None or self.season_length >= 1, "SEASON_LENGTH must be 1 or more.")
 
     def check(self, data: Panel) -> None:
-        require(
-            len(data.stations) > 1,
-            "CUTOFF fills a station from others, and the input has only one. Add neighbouring "
-            "stations, or check ID_FIELD.",
-        )
+        data.require_stations(2, self.title)
         require(
             2 * (self.season_length or 0) <= len(data.values),
             f"SEASON_LENGTH is {self.season_length}, but the record of {len(data.values):,} steps "

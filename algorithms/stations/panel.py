@@ -13,6 +13,7 @@ from ..arrays import Array, Bools, Cells, Floats, distinct, mean_of_present, std
 from ..dataset import Dataset
 from ..errors import Conflict, InputError, require
 from ..gaps import flanks
+from ..method import Estimate
 from ..notes import Note
 from ..options import Options
 from ..progress import Progress
@@ -116,6 +117,21 @@ class Panel(Dataset):
     def describe(self, cell: int) -> str:
         time, station = divmod(cell, len(self.stations))
         return f"station '{self.stations[station]}' at {time_labels(self.times[[time]])[0]}"
+
+    def require_stations(self, least: int, method: str) -> None:
+        """Raise ``InputError`` unless so many stations have values."""
+        count = int((~np.isnan(self.values).all(axis=0)).sum())
+        require(
+            count >= least,
+            f"{method} fills a station from others and needs {least} or more with values; the "
+            f"input has {count}. Add stations, check ID_FIELD, or use 'Fill station series'.",
+        )
+
+    def same_time_estimate(self, values: Floats, cells: Cells) -> Estimate:
+        """For a method that needs other stations at the same time: it has nothing to say without."""
+        estimate = Estimate.of(values)
+        estimate.notes[np.isnan(self.values).all(axis=1)[self.locate(cells)[0]]] = Note.EMPTY_DATE
+        return estimate
 
     def study_area(self, options: Options) -> Bools:
         return np.ones(len(self.stations), bool)
