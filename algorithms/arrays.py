@@ -84,3 +84,8 @@ def standardised(values: Floats) -> tuple[Floats, Floats, Floats]:
     centre, scale = mean_of_present(values), std_of_present(values)
     scale[scale <= 1e-12 * np.abs(centre)] = 0
     return (values - centre) / np.where(scale > 0, scale, np.inf), centre, scale
+
+
+def spectral_radius(matrix: Floats) -> float:
+    """The largest modulus of an eigenvalue: a process with 1 or more explodes."""
+    return float(np.abs(np.linalg.eigvals(matrix)).max())

@@ -34,12 +34,14 @@ def inverse(matrices: Floats) -> Floats:
 class Expectation:
     """``values`` is completed. ``variances`` is each cell's, 0 where it is observed.
 
-    ``uncertainty`` is the sum over rows of the gaps' conditional covariance.
+    ``uncertainty`` is the sum over rows of the gaps' conditional covariance. ``surprises`` is
+    each observed value less what the rest of its row suggests, and 0 in the gaps.
     """
 
     values: Floats
     variances: Floats
     uncertainty: Floats
+    surprises: Floats | None
 
     def scatter(self) -> Floats:
         """The expected sum of y y' over the rows."""
@@ -64,11 +66,12 @@ class Gaps:
                 part = slice(*np.searchsorted(which, [first, first + size]))
                 self._batches.append((columns, rows[part], which[part] - first))
 
-    def expect(self, centred: Floats, covariance: Floats, progress: Progress) -> Expectation:
+    def expect(self, centred: Floats, covariance: Floats, progress: Progress, surprises: bool = False) -> Expectation:
         """Under a Gaussian of mean zero. What ``centred`` holds in the gaps is ignored."""
         size, precision = len(covariance), inverse(covariance)
         values = np.where(self.missing, 0.0, centred)
         pull, variances, uncertainty = values @ precision, np.zeros(values.shape), np.zeros(size * size)
+        sharpness = np.tile(precision.diagonal(), (len(values), 1))
         for columns, rows, which in self._batches:
             progress.check()
             entries = columns[:, :, None] * size + columns[:, None]
@@ -81,5 +84,9 @@ class Gaps:
                     own = at[0][members], at[1][members]
                     values[own] = -pull[own] @ matrix
             variances[at] = np.einsum("kii->ki", spread)[which]
+            if surprises:  # the diagonal of the precision with the row's gaps integrated out
+                across = precision[columns]
+                sharpness[rows] -= np.einsum("kmn,kmn->kn", spread @ across, across)[which]
             uncertainty += np.bincount(entries.ravel(), (spread * counts[:, None, None]).ravel(), size * size)
-        return Expectation(values, variances, uncertainty.reshape(size, size))
+        found = values @ precision / np.where(self.missing, np.inf, sharpness) if surprises else None
+        return Expectation(values, variances, uncertainty.reshape(size, size), found)

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...arrays import Bools, Floats, divide, groups, split_gaps
+from ...arrays import Bools, Floats, divide, groups, spectral_radius, split_gaps
 from ...errors import require
 from ...gaps import runs
 from ...method import Estimate, Method, Request, Table
@@ -18,7 +18,7 @@ from ..correlation import Correlation, correlate
 from ..distances import kilometres, require_coordinates
 from ..panel import Panel
 from .bootstrap import Fit, bootstrap_errors
-from .model import MOST_RADIUS, RIDGES, Imputer, radius, reduced_form
+from .model import MOST_RADIUS, RIDGES, Imputer, reduced_form
 from .regions import Region, region
 
 #: Enough to see whether the regions hold, which is all that a trial fill is for.
@@ -104,7 +104,7 @@ class Sdpd(Method[Panel]):
         imputer = Imputer(np.isnan(values), weights, self.iterations)
         for ridge in RIDGES:
             fills, coefficients, plausible = imputer(values[None], ridge, progress)
-            stable = radius(reduced_form(weights, coefficients[0])[0]) < MOST_RADIUS
+            stable = spectral_radius(reduced_form(weights, coefficients[0])[0]) < MOST_RADIUS
             if plausible[0] and (stable or ridge):
                 break
         if ridge:
@@ -147,6 +147,6 @@ class Sdpd(Method[Panel]):
 def _stabilised(weights: Floats, coefficients: Floats) -> Floats:
     """Shrink the spatial feedback, and then the lags, just enough."""
     shrunk = coefficients.copy()
-    shrunk[0] *= min(1, 0.99 / max(radius(shrunk[0][:, None] * weights), 1e-9))
-    shrunk[1:] *= min(1, 0.99 / max(radius(reduced_form(weights, shrunk)[0]), 1e-9))
+    shrunk[0] *= min(1, 0.99 / max(spectral_radius(shrunk[0][:, None] * weights), 1e-9))
+    shrunk[1:] *= min(1, 0.99 / max(spectral_radius(reduced_form(weights, shrunk)[0]), 1e-9))
     return shrunk

@@ -48,11 +48,6 @@ def reduced_form(weights: Floats, coefficients: Floats) -> tuple[Floats, Floats]
     return spread @ (np.diag(coefficients[1]) + coefficients[2][:, None] * weights), spread
 
 
-def radius(matrix: Floats) -> float:
-    """The spectral radius: a process with 1 or more explodes."""
-    return float(np.abs(np.linalg.eigvals(matrix)).max())
-
-
 @dataclass(frozen=True)
 class Imputer:
     """Algorithm 1, for series that all lack the same cells."""
