@@ -19,7 +19,7 @@ def _starts() -> Floats:
     """The usual weights, and those of the single models that may prove clearly better."""
     single = np.eye(len(Model))
     usual = 0.5 * (single[Model.DESPIKED] + single[Model.DRIFT])
-    return np.array([usual, *single[[Model.MAIN, Model.WHOLE_RECORD, Model.SAME_TIME, Model.OTHER_SCALE, Model.LINE]]])
+    return np.array([usual, (usual + single[Model.SMOOTHED]) / 2, *single[[Model.MAIN, Model.WHOLE_RECORD, Model.SAME_TIME, Model.OTHER_SCALE, Model.SMOOTHED, Model.LINE]]])
 
 
 def _design(opinions: Opinions, intermittent: bool) -> Floats:

@@ -39,10 +39,11 @@ class Choices:
         sample = data.values[:, :: -(-data.values.size // 2_000_000)]
         positive = data.limits[0] >= 0
         blend = Blend(bool(positive and (sample == 0).sum() > DRY_SHARE * (~np.isnan(sample)).sum()))
-        if not (positive and may_transform):
+        signed = np.fmin.reduce(sample) < 0
+        if signed.mean() >= 0.5 or not may_transform:
             return cls((1.0, 1.0), blend)
         for power in _ROOTS:
-            skewness = mean_of_present(standardised(sample**power)[0] ** 3)
+            skewness = mean_of_present(standardised(sample[:, ~signed] ** power)[0] ** 3)
             if not np.median(np.append(skewness[~np.isnan(skewness)], 0)) > 0.8 or (blend.intermittent and power < 1):
                 break
         return cls((power, 1.0 if power < 1 else 0.5), blend)

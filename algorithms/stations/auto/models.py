@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-from scipy import signal
 
 from ...arrays import Cells, Floats, Ints, divide, standardised
 from ...gaps import flanks, interpolate
 from ...progress import Progress
 from .anomalies import Anomalies
 from .lagged import Lagged
+from .smoothing import nearby, smoothed
 from .static import Static
 
 #: Below this lag-1 correlation of the anomalies, neighbouring times have nothing to add.
@@ -33,8 +33,9 @@ class Model(IntEnum):
     OTHER_SCALE = 5
     RECENT = 6
     NORMALS = 7
-    LINE = 8
-    MEAN_CORRECTED = 9
+    SMOOTHED = 8
+    LINE = 9
+    MEAN_CORRECTED = 10
 
 
 @dataclass
@@ -51,12 +52,6 @@ class Opinions:
     ignorance: Floats
     spread: Floats
     lags: Floats
-
-
-def nearby(values: Floats, span: float) -> Floats:
-    """Sums along time with weights that fall off exponentially on both sides."""
-    pole = [1, -np.exp(-1 / span)]
-    return np.asarray(signal.lfilter([1], pole, values, axis=0) + signal.lfilter([1], pole, values[::-1], axis=0)[::-1] - values)
 
 
 def memory(values: Floats) -> float:
@@ -78,15 +73,17 @@ def _bridged(series: Floats, correlation: float) -> Floats:
 
 
 class _Scale:
-    """Anomalies of the values raised to a power."""
+    """Anomalies of the values raised to a power; a station with negative values keeps its own."""
 
     def __init__(self, series: Floats, basis: Floats, power: float) -> None:
-        self.power, self.anomalies = power, Anomalies.of(series**power if power != 1 else series, basis)
+        self._power = np.where(np.fmin.reduce(series) < 0, 1.0, power)
+        self.anomalies = Anomalies.of(series**self._power if power != 1 else series, basis)
         self._limits = np.fmin.reduce(self.anomalies.values, axis=None) - 1, np.fmax.reduce(self.anomalies.values, axis=None) + 1
 
     def restore(self, found: Floats, time: Ints, station: Ints) -> Floats:
         raised = self.anomalies.normals[time, station] + self.anomalies.scale[station] * found.clip(*self._limits)
-        return np.asarray(raised if self.power == 1 else np.maximum(raised, 0) ** (1 / self.power))
+        power = self._power[station]
+        return np.where(power == 1, raised, np.maximum(raised, 0) ** (1 / power))
 
 
 def consult(series: Floats, basis: Floats, powers: tuple[float, float], cells: Cells, seed: int, progress: Progress) -> Opinions:
@@ -118,6 +115,8 @@ def consult(series: Floats, basis: Floats, powers: tuple[float, float], cells: C
             found[chosen] = lagged.by_epoch(versions, progress)[:, at[0], at[1]]
             found[Model.DRIFT] += drift[at]
             found[Model.WHOLE_RECORD], lags = lagged.mean[at], order
+    if correlation >= LEAST_MEMORY:
+        found[Model.SMOOTHED] = smoothed(values, static.covariance, *at)
     if not lags:
         local = static.by_epoch(np.array([values, other.anomalies.values]), progress)[:, at[0], at[1]]
         found[[Model.MAIN, Model.OTHER_SCALE]] = np.where(empty[at[0], 0], same_time[at], local)
