@@ -52,7 +52,7 @@ def settled_for(
     grid = options.scheme == Scheme.GRID
     count = min(FOLDS if grid else 2, len(folds))
     outer, inner = split_threads(data, options)
-    cheaper = replace(options, scheme=Scheme.RANDOM if grid else options.scheme, threads=inner)
+    cheaper = replace(options, scheme=Scheme.RANDOM if grid else options.scheme, threads=inner, validate=False)
 
     def work(group: int, watch: Progress) -> Method[Data]:
         shown = data.without(np.concatenate([fold.hidden for fold in folds[group::count]]))
