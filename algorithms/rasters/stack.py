@@ -93,6 +93,14 @@ class Stack(Dataset):
         image, row, column = np.unravel_index(cell, self.values.shape)
         return f"row {row}, column {column} of image {time_labels(self.dates)[image]}"
 
+    def require_dates(self, least: int, method: str) -> None:
+        """Raise ``InputError`` unless there are so many dates."""
+        require(
+            len(self.values) >= least,
+            f"{method} fills an image from other dates and needs {least} or more; the input has "
+            f"{len(self.values)}. Add dates, or use 'Fill raster stack'.",
+        )
+
     def study_area(self, options: Options) -> Bools:
         if self.area is not None:
             return self.area.astype(bool).ravel()

@@ -1,0 +1,5 @@
+"""Curves through each pixel's own series."""
+
+from .method import Curve, Temporal
+
+__all__ = ["Curve", "Temporal"]
