@@ -44,6 +44,11 @@ class Dataset(ABC):
         """The least and the greatest observed value; NaN if there is none."""
         return value_range(self.values)
 
+    @property
+    def ranges(self) -> Floats:
+        """For each place, the range by which its errors are normalised: that of all values."""
+        return np.full(self.matrix.shape[1], self.limits[1] - self.limits[0])
+
     def locate(self, cells: Cells) -> tuple[Ints, Ints]:
         """The time and the place of each cell."""
         return np.divmod(cells, self.matrix.shape[1])

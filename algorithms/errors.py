@@ -36,3 +36,8 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     quoted = [f"'{name}'" for name in names]
     rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 station" and "1,200 stations"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -7,6 +7,7 @@ import numpy as np
 from .arrays import Array, Ints
 
 MINUTE, HOUR, DAY, WEEK = 60, 3_600, 86_400, 604_800
+_MONTHS = "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"
 
 
 def is_calendar(times: Array) -> bool:
@@ -47,3 +48,13 @@ def time_labels(times: Array) -> list[str]:
     if not is_calendar(times):
         return [str(step) for step in times.tolist()]
     return list(np.datetime_as_string(times, unit="s" if has_clock(times) else "D").tolist())
+
+
+def broad_seasons(times: Array) -> tuple[Ints, list[str]]:
+    """A few classes of time for a report, with their names: months, else hours, else quarters."""
+    if is_calendar(times):
+        month, hour = count_of(times, "M") % 12, count_of(times, "s") % DAY // HOUR
+        if len(np.unique(month)) > 2 or not has_clock(times):
+            return month, list(_MONTHS)
+        return hour // 3, [f"{start}-{start + 3} h" for start in range(0, 24, 3)]
+    return np.arange(len(times)) * 4 // len(times), [f"quarter {number}" for number in (1, 2, 3, 4)]

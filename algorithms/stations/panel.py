@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..arrays import Array, Bools, Cells, Floats, distinct, mean_of_present, std_of_present
 from ..dataset import Dataset
-from ..errors import Conflict, InputError, require
+from ..errors import Conflict, InputError, counted, require
 from ..gaps import flanks
 from ..method import Estimate
 from ..notes import Note
@@ -113,6 +113,21 @@ class Panel(Dataset):
     @property
     def times(self) -> Array:
         return self.timeline.times
+
+    @property
+    def ranges(self) -> Floats:
+        """Each station's own, as their units may differ."""
+        return np.asarray(np.fmax.reduce(self.values) - np.fmin.reduce(self.values))
+
+    @property
+    def summary(self) -> str:
+        """Its size, period and gaps in one sentence."""
+        first, last = time_labels(self.times[[0, -1]])
+        step = self.timeline.step if self.timeline.step.unit else self.timeline.step.size
+        return (
+            f"{counted(len(self.stations), 'station')} from {first} to {last} in steps of {step}; "
+            f"{np.isnan(self.values).sum():,} of {self.values.size:,} values are missing."
+        )
 
     def describe(self, cell: int) -> str:
         time, station = divmod(cell, len(self.stations))

@@ -191,10 +191,10 @@ class _Overview:
         self._counts = np.zeros((256, images), np.int64)
 
     def add(self, piece: Piece) -> None:
-        stride, window = self._stride, piece.window
+        window = piece.window
         self._counts[:, piece.image] += np.bincount(piece.notes.ravel(), minlength=256)
-        some = slice(-window.top % stride, None, stride), slice(-window.left % stride, None, stride)
-        to = piece.image, *(slice(-(-s.start // stride), -(-s.stop // stride)) for s in window.slices)
+        some, place = window.thinned(self._stride)
+        to = piece.image, *place
         notes = self._notes[to] = piece.notes[some]
         observed = np.where(notes == Note.OBSERVED, self._store.image(piece.image, window)[some], np.nan)
         filled = np.where(notes == Note.OBSERVED, observed, piece.values[some])

@@ -66,6 +66,11 @@ class Window:
         wider = Window(self.top - margin, self.bottom + margin, self.left - margin, self.right + margin)
         return wider.shared_with(Window.over(shape))
 
+    def thinned(self, stride: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
+        """Every n-th row and column of the grid: as an index of this window, and of the thinned grid."""
+        own = tuple(slice(-part.start % stride, None, stride) for part in self.slices)
+        return own, tuple(slice(-(-part.start // stride), -(-part.stop // stride)) for part in self.slices)
+
     def feather(self, margin: int, shape: tuple[int, ...]) -> Floats:
         """Weights over the grown window that fade out across each edge that has a neighbour."""
         outer = self.grown(margin, shape)

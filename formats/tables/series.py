@@ -225,11 +225,7 @@ def _panel(
     panel, cells = Panel.from_rows(_categorical(ids, station), times, values, settings.step, settings.duplicates)
     if wet.any():
         panel = _without_totals(panel, cells[totals[wet]], days[wet], progress)
-    first, last = time_labels(panel.times[[0, -1]])
-    progress.info(
-        f"{len(panel.stations):,} stations from {first} to {last} in steps of "
-        f"{panel.timeline.step}; {np.isnan(panel.values).sum():,} of {panel.values.size:,} values are missing."
-    )
+    progress.info(panel.summary)
     return panel
 
 
