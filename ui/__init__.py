@@ -1,0 +1,1 @@
+"""What users see: reports and charts, which need no Qt; layer styles and the inspector, which do."""
