@@ -88,6 +88,11 @@ class RasterWriter:
                 stored = values.astype(np.int16) if values.dtype == np.int8 else values
                 self._array.WriteArray(stored[None], array_start_idx=[band, window.top, window.left])
 
+    def write_all(self, window: Window, planes: Array) -> None:
+        """A window of every band."""
+        for band, values in enumerate(planes):
+            self.write(band, window, values)
+
     def _create_geotiff(self, path: Path, threads: int) -> None:
         layout, (rows, columns) = self._layout, self._layout.grid.shape
         block = [min(-(-size // 16) * 16, _BLOCK) for size in (columns, rows)]

@@ -1,0 +1,52 @@
+"""What QGIS starts and stops: the Processing provider, and on the desktop the menu."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import Qgis, QgsApplication, QgsMessageLog
+
+from .requirements import install_hint, missing_modules
+
+
+class GapMendPlugin:
+    """Without a package that it needs it still loads, and says how to install that."""
+
+    def __init__(self, iface: Any) -> None:
+        self._iface = iface
+        self._provider: Any = None
+        self._menu: Any = None
+        self._problem = " ".join(f"GapMend needs {install_hint(name)}" for name in missing_modules())
+
+    def initProcessing(self) -> None:
+        """``qgis_process`` calls this alone."""
+        if self._provider is not None:
+            return
+        if self._problem:
+            from .processing_provider.unavailable import UnavailableProvider
+
+            QgsMessageLog.logMessage(self._problem, "GapMend", Qgis.MessageLevel.Critical)
+            self._provider = UnavailableProvider(self._problem)
+        else:
+            from .processing_provider.provider import Provider
+
+            self._provider = Provider()
+        QgsApplication.processingRegistry().addProvider(self._provider)
+
+    def initGui(self) -> None:
+        """The desktop calls this."""
+        self.initProcessing()
+        if self._problem:
+            self._iface.messageBar().pushMessage("GapMend", self._problem, Qgis.MessageLevel.Critical, 0)
+        else:
+            from .ui.menu import Menu
+
+            self._menu = Menu(self._iface)
+
+    def unload(self) -> None:
+        """Leave nothing behind."""
+        if self._menu is not None:
+            self._menu.remove()
+        if self._provider is not None:
+            QgsApplication.processingRegistry().removeProvider("gapmend")
+        self._provider = self._menu = None

@@ -1,0 +1,1 @@
+"""The Processing algorithms: parameters in, a library call, layers out."""

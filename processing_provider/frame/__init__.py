@@ -1,0 +1,1 @@
+"""What all the algorithms share: parameters, the run, and safe outputs."""

@@ -1,0 +1,34 @@
+"""Times between NumPy and Qt. A time without a zone is what the clock showed, on any machine."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt
+
+from ..algorithms.arrays import Array
+from ..algorithms.times import count_of
+
+_JULIAN_DAY_OF_1970 = 2_440_588
+
+
+def time_text(value: Any) -> str:
+    """A field's value as the text that ``read_times`` understands."""
+    if isinstance(value, QDate):
+        return str(value.toString(Qt.DateFormat.ISODate))
+    if not isinstance(value, QDateTime):
+        return str(value)
+    if value.timeSpec() != Qt.TimeSpec.LocalTime:
+        return str(value.toString(Qt.DateFormat.ISODate))
+    # Asked as a whole, Qt refuses an hour that this machine's own clocks skip.
+    return f"{value.date().toString(Qt.DateFormat.ISODate)}T{value.time().toString(Qt.DateFormat.ISODate)}"
+
+
+def qt_dates(times: Array) -> list[QDate]:
+    """The days of these times."""
+    return [QDate.fromJulianDay(day + _JULIAN_DAY_OF_1970) for day in count_of(times, "D").tolist()]
+
+
+def qt_date_times(times: Array) -> list[QDateTime]:
+    """In UTC, which has no hour that is skipped or repeated."""
+    return [QDateTime.fromSecsSinceEpoch(second, Qt.TimeSpec.UTC) for second in count_of(times, "s").tolist()]
