@@ -67,14 +67,14 @@ class FillOutputs(_Writers):
     """Takes the pieces of a fill and writes those of the rasters that have a path."""
 
     def __init__(
-        self, paths: Mapping[str, Path], series: Series, store: Store, storage: Storage, options: Options, metadata: Mapping[str, str]
+        self, paths: Mapping[str, Path], series: Series, store: Store, storage: Storage, options: Options, metadata: Mapping[str, str], companions: Mapping[str, str]
     ) -> None:
         self._series, self._store, self._storage = series, store, storage
         self._bounds = np.array(options.bounds(store.census.limits[0]))
         like = layout_like(series, storage, metadata)
         floats = replace(like, dtype=np.result_type(storage.dtype, np.float32), nodata=np.nan, packing=())
         layouts = {
-            "OUTPUT": like,
+            "OUTPUT": replace(like, metadata={**metadata, **companions}),
             "UNCERTAINTY": replace(floats, dtype=np.dtype(np.float32), variable="uncertainty"),
             "LOWER": replace(floats, variable="lower"),
             "UPPER": replace(floats, variable="upper"),

@@ -74,7 +74,7 @@ class RasterFill(Algorithm):
         method, options = self._settled
         paths = {name: run.staged[name] for name in _RASTERS if name in run.staged}
         with Cluster(run["SCHEDULER"]) if run["SCHEDULER"] else nullcontext() as cluster, self._source.stored(options, 0.05) as stack:
-            with FillOutputs(paths, stack.series, stack.store, stack.storage, options, run.provenance | _companions(run)) as outputs:
+            with FillOutputs(paths, stack.series, stack.store, stack.storage, options, run.provenance, _companions(run)) as outputs:
                 result = fill_store(stack.store, method, options, self._source.budget, outputs.take, run.progress.part(0.05, 0.97), cluster)
             numbers = finish_fill(run, result)
         _present(run, result, stack.series.dates[np.argsort(stack.series.position)], np.asarray(stack.series.position))
@@ -84,7 +84,7 @@ class RasterFill(Algorithm):
 def _companions(run: Run) -> dict[str, str]:
     """Where the inspector finds the run's other rasters, from the filled one."""
     folder, found = Path(run.results["OUTPUT"]).resolve().parent, {}
-    for name in _RASTERS.keys() & run.results.keys():
+    for name in (_RASTERS.keys() - {"OUTPUT"}) & run.results.keys():
         path = Path(run.results[name]).resolve()
         found[f"GAPMEND_{name}"] = Path(os.path.relpath(path, folder) if path.drive == folder.drive else path).as_posix()
     return dict(sorted(found.items()))

@@ -47,6 +47,20 @@ _READING = [
 _CREATE_DATES = Text("CREATE_DATES", "Create absent dates", "A step such as '16 days', or a list of dates. Those that the stack lacks are added and filled.")
 
 
+class _Layers(QgsProcessingParameterMultipleLayers):
+    """QGIS would check a path by loading it: slow for hundreds, wrong for a NetCDF file of several
+    variables, and it leaves statistics beside the input. We check it ourselves.
+    """
+
+    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
+        return is_given(value) or self.name() != "INPUT"
+
+
+class _Mask(QgsProcessingParameterMapLayer):
+    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
+        return True
+
+
 class StackSource:
     """Opened on the main thread, where it takes what only QGIS knows of the layers; then read by GDAL alone."""
 
@@ -56,9 +70,9 @@ class StackSource:
         kinds = QgsProcessing.SourceType
 
         def layers(name: str, label: str, help: str, main: bool = False) -> Any:
-            return explained(QgsProcessingParameterMultipleLayers(name, label, kinds.TypeRaster, optional=name != "INPUT"), help, main)
+            return explained(_Layers(name, label, kinds.TypeRaster, optional=name != "INPUT"), help, main)
 
-        mask = QgsProcessingParameterMapLayer("MASK", "Study area", optional=True, types=[kinds.TypeRaster, kinds.TypeVectorPolygon])
+        mask = _Mask("MASK", "Study area", optional=True, types=[kinds.TypeRaster, kinds.TypeVectorPolygon])
         folder = QgsProcessingParameterFile("WORK_FOLDER", "Work folder", QgsProcessingParameterFile.Behavior.Folder, optional=True)
         first = [
             layers("INPUT", "Raster stack", "One layer with a band for each date, or one layer for each date.", True),
@@ -119,7 +133,7 @@ def _items(run: Run, name: str) -> Iterator[Any]:
                 yield one
             elif is_given(one):
                 layer = QgsProcessingUtils.mapLayerFromString(str(one), run.context, False)
-                yield from [layer] if layer else _paths(str(one), name)
+                yield from [layer] if isinstance(layer, (QgsRasterLayer, QgsVectorLayer)) else _paths(layer.source() if layer else str(one), name)
 
 
 def _paths(text: str, name: str) -> list[str]:
@@ -161,8 +175,8 @@ def _sources(run: Run, name: str) -> list[Source]:
 
 def _mask(run: Run) -> Source | Polygons | None:
     item = next(_items(run, "MASK"), None)
-    if isinstance(item, str) and isinstance(layer := QgsProcessingUtils.mapLayerFromString(item, run.context), QgsVectorLayer):
-        item = layer
+    if isinstance(item, str) and Path(item).suffix.lower() not in _RASTER_SUFFIXES:
+        item = QgsProcessingUtils.mapLayerFromString(item, run.context, True, QgsProcessingUtils.LayerHint.Vector) or item
     if not isinstance(item, QgsVectorLayer):
         return None if item is None else _source(item, "MASK", run)
     shapes = [feature.geometry() for feature in item.getFeatures() if not feature.geometry().isEmpty()]

@@ -83,6 +83,9 @@ def _how_good(result: Result[Any]) -> Iterator[str]:
             line += ": this method did no better here, so try another." if own.rmse >= naive.rmse > 0 else "."
         yield line
     yield _did_intervals_hold(result)
+    for label, own in found.by_gap_length().items() if found else ():
+        if own.count >= 200 and 1 - own.coverage > 1.7 * (1 - result.options.level) + 0.01:
+            yield f"In gaps of length {label} they held only {own.coverage:.1%}."
 
 
 def _did_intervals_hold(result: Result[Any]) -> str:

@@ -1,0 +1,1 @@
+"""The dock that shows a clicked station's or pixel's series."""
