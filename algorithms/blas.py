@@ -10,9 +10,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 
 _LINKED_TO_BLAS = ("numpy.linalg._umath_linalg", "scipy.linalg._flapack")
-_OPENBLAS_NAMES = [
-    f"{prefix}openblas_{{}}_num_threads{suffix}" for prefix in ("", "scipy_") for suffix in ("", "64_")
-]
+_OPENBLAS_NAMES = [f"{prefix}openblas_{{}}_num_threads{suffix}" for prefix in ("", "scipy_") for suffix in ("", "64_")]
 _lock = threading.Lock()
 _users = 0
 _undo: list[Callable[[], object]] = []

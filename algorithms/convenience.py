@@ -36,7 +36,9 @@ def fill_frame(frame: pd.DataFrame, method: Method[Panel] | None = None, **optio
     except InputError:
         raise
     except (TypeError, ValueError) as error:
-        raise InputError(f"The table needs times or whole numbers as its index, and numbers in its columns: {error}") from None
+        raise InputError(
+            f"The table needs times or whole numbers as its index, and numbers in its columns: {error}"
+        ) from None
     filled = fill(panel, method or AutoStations(), Options(**{"validate": False, **options})).filled
     return pd.DataFrame(filled[Timeline.covering(times.to_numpy())[1]], frame.index, frame.columns)
 
@@ -44,4 +46,6 @@ def fill_frame(frame: pd.DataFrame, method: Method[Panel] | None = None, **optio
 def fill_array(values: Any, dates: Any = None, method: Method[Stack] | None = None, **options: Any) -> Floats:
     """A filled copy of dates × rows × columns, or of one image, with NaN or masked gaps."""
     stack = Stack.from_array(np.ma.asarray(values)[None] if np.ndim(values) == 2 else values, dates)
-    return fill(stack, method or AutoRasters(), Options(**{"validate": False, **options})).filled.reshape(np.shape(values))
+    return fill(stack, method or AutoRasters(), Options(**{"validate": False, **options})).filled.reshape(
+        np.shape(values)
+    )

@@ -122,7 +122,7 @@ class Method(ABC, Generic[Data]):
             for name, value in plain.items()
         }
 
-    def check(self, data: Data) -> None:  # noqa: B027
+    def check(self, data: Data) -> None:
         """Raise ``InputError`` if these settings cannot work on data of this shape."""
 
     def advice(self, note: Note) -> str:

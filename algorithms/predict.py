@@ -33,9 +33,7 @@ def _bounded(values: Floats, data: Dataset, options: Options) -> Floats:
     return np.where(np.isfinite(values), values, np.nan).clip(*options.bounds(data.limits[0]))
 
 
-def predict(
-    data: Data, method: Method[Data], options: Options, request: Request, progress: Progress
-) -> Estimate:
+def predict(data: Data, method: Method[Data], options: Options, request: Request, progress: Progress) -> Estimate:
     """Estimate the requested cells, in the input's units.
 
     The real fill and every trial fill come through here, and nothing but ``data`` is

@@ -42,10 +42,14 @@ def smooth_noise(shape: tuple[int, int], size: float, rng: np.random.Generator) 
     return np.asarray((field - field.mean()) / (field.std() or 1))
 
 
-def sample_stack(seed: int = 1, shape: tuple[int, int] = (96, 128), dates: Array | None = None, missing: float = 0.25) -> tuple[Stack, Floats]:
+def sample_stack(
+    seed: int = 1, shape: tuple[int, int] = (96, 128), dates: Array | None = None, missing: float = 0.25
+) -> tuple[Stack, Floats]:
     """NDVI over woods, meadows and fields under clouds, and the same without them."""
     rng = np.random.default_rng([seed, 4])
-    dates = np.arange("2020-01", "2023-01", dtype="datetime64[M]").astype("datetime64[D]") + 14 if dates is None else dates
+    dates = (
+        np.arange("2020-01", "2023-01", dtype="datetime64[M]").astype("datetime64[D]") + 14 if dates is None else dates
+    )
     wood = 1 / (1 + np.exp(3 - 6 * smooth_noise(shape, 20, rng)))
     parcel = np.ix_(np.cumsum(rng.random(shape[0]) < 0.12), np.cumsum(rng.random(shape[1]) < 0.09))
     peak = rng.normal(185, 25, shape)[parcel] * (1 - wood) + 195 * wood
@@ -57,7 +61,9 @@ def sample_stack(seed: int = 1, shape: tuple[int, int] = (96, 128), dates: Array
     for image, day in enumerate(day_of_year(dates)):
         weather = 0.7 * weather + 0.7 * smooth_noise(shape, 30, rng)
         green = np.exp(-(((day - peak) / (70 + 30 * wood)) ** 2))
-        truth[image] = 0.2 + 0.22 * wood + vigour * green * (1 + 0.1 * weather) + 0.015 * weather + rng.normal(0, 0.012, shape)
+        truth[image] = (
+            0.2 + 0.22 * wood + vigour * green * (1 + 0.1 * weather) + 0.015 * weather + rng.normal(0, 0.012, shape)
+        )
         cloud = smooth_noise(shape, 14, rng)
         values[image] = np.where(cloud > np.quantile(cloud, 1 - cover[image]), np.nan, 0)
     truth = truth.clip(0, 0.98).round(4)

@@ -14,7 +14,18 @@ from .dates import utc_offset
 _UNITS = re.compile(
     r"\s*(?P<unit>[a-z]+) +since +(-?\d+)-(\d+)-(\d+)(?:[t ]+(\d+)(?::(\d+))?(?::(\d+))?(?:\.\d*)?)?(?P<zone>.*)"
 )
-_SECONDS = {"s": 1, "sec": 1, "second": 1, "min": MINUTE, "minute": MINUTE, "h": HOUR, "hr": HOUR, "hour": HOUR, "d": DAY, "day": DAY}
+_SECONDS = {
+    "s": 1,
+    "sec": 1,
+    "second": 1,
+    "min": MINUTE,
+    "minute": MINUTE,
+    "h": HOUR,
+    "hr": HOUR,
+    "hour": HOUR,
+    "d": DAY,
+    "day": DAY,
+}
 _COMMON_YEAR = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _LEAP_YEAR = _COMMON_YEAR + (np.arange(12) == 1)
 _MODEL_CALENDARS = {

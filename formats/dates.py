@@ -37,7 +37,7 @@ _PATTERNS = [
         rf"(?P<year>\d{{4}})[-/ ]{_NAME}(?:[-/ ]{_DAY}{_CLOCK})?",
     )
 ]
-_FIELDS = "year month day first other mark name hour minute second half zone".split()
+_FIELDS = ["year", "month", "day", "first", "other", "mark", "name", "hour", "minute", "second", "half", "zone"]
 _NUMBER = re.compile(r"[+-]?\d+(?:[.,]\d+)?")
 _DATE_WORDS = re.compile(r"date|datum|data|fecha|stamp")
 _TEXT_FORMATS = [

@@ -13,8 +13,36 @@ from ..algorithms.errors import InputError, RowError
 from ..algorithms.progress import Progress
 
 MISSING_WORDS = frozenset(
-    "na n/a n.a. n.a nan -nan null none nil nd n.d. n/d nr m missing nodata no_data no-data "
-    "#n/a #na #nv #n/d #value! #div/0! #num! #ref! <na> \\n".split()
+    [
+        "na",
+        "n/a",
+        "n.a.",
+        "n.a",
+        "nan",
+        "-nan",
+        "null",
+        "none",
+        "nil",
+        "nd",
+        "n.d.",
+        "n/d",
+        "nr",
+        "m",
+        "missing",
+        "nodata",
+        "no_data",
+        "no-data",
+        "#n/a",
+        "#na",
+        "#nv",
+        "#n/d",
+        "#value!",
+        "#div/0!",
+        "#num!",
+        "#ref!",
+        "<na>",
+        "\\n",
+    ]
 ) | {"", "no data"}
 TRACE_WORDS = frozenset({"t", "tr", "tr.", "trace", "traces", "spur", "sp", "ip"})
 _MARKS_ONLY = re.compile(r"[-–—_.*?/x\s]+")
@@ -122,8 +150,7 @@ class NumberReader:
         if _Kind.UNREADABLE in self._examples:
             text, row = self._examples[_Kind.UNREADABLE]
             raise RowError(
-                f"The value '{text[:60]}' is not a number. Correct it, or leave the cell empty "
-                "if it is missing.",
+                f"The value '{text[:60]}' is not a number. Correct it, or leave the cell empty if it is missing.",
                 row,
             )
         self._censored += int(np.array([text[:1] == "<" for text in distinct], bool)[codes].sum())

@@ -47,8 +47,14 @@ ROLES = {
     "day_of_year": (r"doy|yday|day of year|julian day",),
     "minute": (r"minute|minuto|mi",),
     "value": (r"value|valore|wert|messwert|valeur|valor|val",),
-    "x": (r"(?:lon|long|lng|longitude|longitudine|longitud|geolaenge|laenge|lange)(?: (?:deg|dd|e|wgs84))?", r"x|easting|east|utm ?[xe]|rechtswert|x ?coord\w*"),
-    "y": (r"(?:lat|latitude|latitudine|latitud|geobreite|breite)(?: (?:deg|dd|n|wgs84))?", r"y|northing|north|utm ?[yn]|hochwert|y ?coord\w*"),
+    "x": (
+        r"(?:lon|long|lng|longitude|longitudine|longitud|geolaenge|laenge|lange)(?: (?:deg|dd|e|wgs84))?",
+        r"x|easting|east|utm ?[xe]|rechtswert|x ?coord\w*",
+    ),
+    "y": (
+        r"(?:lat|latitude|latitudine|latitud|geobreite|breite)(?: (?:deg|dd|n|wgs84))?",
+        r"y|northing|north|utm ?[yn]|hochwert|y ?coord\w*",
+    ),
     "days_in_total": (r".*\b(?:period|accumulat\w*)\b.*\bdays\b.*|.*\bdays\b.*\baccumulat.*",),
     "annual": (r"ann|annual|total|sum|mean|avg|average|year total|jahr|summe|mittel|totale|anual|djf|mam|jja|son",),
     "extra": (
@@ -105,7 +111,6 @@ def require_column(wanted: str, names: Sequence[str], parameter: str, source: st
     found = find_column(wanted, names)
     if found is None:
         raise InputError(
-            f"{parameter} names '{wanted}', which {source} does not have. "
-            f"Choose one of {listing(names, 25)}."
+            f"{parameter} names '{wanted}', which {source} does not have. Choose one of {listing(names, 25)}."
         )
     return found

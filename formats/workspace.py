@@ -19,7 +19,9 @@ def workspace(parent: Path, output_name: str) -> Iterator[Path]:
         folder.mkdir(exist_ok=True)
         lock = sqlite3.connect(folder / "lock", timeout=0, isolation_level=None)
     except (OSError, sqlite3.Error) as error:
-        raise InputError(f"The work folder '{folder}' cannot be made: {error}. Set WORK_FOLDER to one that can be written to.") from None
+        raise InputError(
+            f"The work folder '{folder}' cannot be made: {error}. Set WORK_FOLDER to one that can be written to."
+        ) from None
     with closing(lock):
         try:
             # SQLite's lock works on every system, and ends with its process.
@@ -27,7 +29,9 @@ def workspace(parent: Path, output_name: str) -> Iterator[Path]:
             lock.execute("BEGIN EXCLUSIVE")
         except sqlite3.Error as error:
             if "locked" in str(error):
-                raise InputError(f"Another run is writing '{output_name}'. Wait for it, or choose another name.") from None
+                raise InputError(
+                    f"Another run is writing '{output_name}'. Wait for it, or choose another name."
+                ) from None
         finished = False
         try:
             yield folder

@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any
 
 from ..algorithms.synthetic import CORNER, sample_network, sample_stack
+from ..formats.gdal_calls import spatial_reference
 from ..formats.rasters.grid import Grid
 from ..formats.rasters.outputs import write_stack
-from ..formats.gdal_calls import spatial_reference
 from ..ui import styles
 from .frame.base import Algorithm
 from .frame.destinations import layer_output, raster_output
@@ -42,8 +42,16 @@ class SampleData(Algorithm):
         if "OUTPUT_STACK" in run.staged:
             stack = sample_stack(run["SEED"])[0]
             rows, columns = stack.inside.shape
-            grid = Grid((rows, columns), (CORNER[0], 1.5 / columns, 0, CORNER[1] + 1, 0, -1 / rows), spatial_reference("EPSG:4326").ExportToWkt())
+            grid = Grid(
+                (rows, columns),
+                (CORNER[0], 1.5 / columns, 0, CORNER[1] + 1, 0, -1 / rows),
+                spatial_reference("EPSG:4326").ExportToWkt(),
+            )
             write_stack(run.staged["OUTPUT_STACK"], stack, grid, "synthetic_ndvi", run.provenance)
-            run.present("OUTPUT_STACK", "Synthetic NDVI", partial(styles.value_raster, band=7, dates=stack.dates, limits=stack.limits, name="NDVI"))
+            run.present(
+                "OUTPUT_STACK",
+                "Synthetic NDVI",
+                partial(styles.value_raster, band=7, dates=stack.dates, limits=stack.limits, name="NDVI"),
+            )
         run.progress.info("The data is synthetic: none of it was measured.")
         return {}

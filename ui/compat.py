@@ -16,7 +16,9 @@ if _VERSION >= 33800:
     TEXT, DATE, DATE_TIME = QtCore.QMetaType.Type.QString, QtCore.QMetaType.Type.QDate, QtCore.QMetaType.Type.QDateTime
     WHOLE, REAL = QtCore.QMetaType.Type.LongLong, QtCore.QMetaType.Type.Double
 else:
-    TEXT, DATE, DATE_TIME, WHOLE, REAL = (getattr(QtCore.QVariant, name) for name in ("String", "Date", "DateTime", "LongLong", "Double"))
+    TEXT, DATE, DATE_TIME, WHOLE, REAL = (
+        getattr(QtCore.QVariant, name) for name in ("String", "Date", "DateTime", "LongLong", "Double")
+    )
 
 if _VERSION >= 33000:
     POINT, NO_GEOMETRY = Qgis.WkbType.Point, Qgis.WkbType.NoGeometry
@@ -45,5 +47,7 @@ def date_bands(layer: Any, ranges: Sequence[tuple[QtCore.QDateTime, QtCore.QDate
     if _VERSION >= 33800:
         properties = layer.temporalProperties()
         properties.setMode(Qgis.RasterTemporalMode.FixedRangePerBand)
-        properties.setFixedRangePerBand({band: QgsDateTimeRange(*pair, True, False) for band, pair in enumerate(ranges, 1)})
+        properties.setFixedRangePerBand(
+            {band: QgsDateTimeRange(*pair, True, False) for band, pair in enumerate(ranges, 1)}
+        )
         properties.setIsActive(True)

@@ -54,7 +54,9 @@ class Menu:
         self._open(model)
 
     def _load_sample(self) -> None:
-        processing.runAndLoadResults("gapmend:sampledata", {"OUTPUT": "TEMPORARY_OUTPUT", "OUTPUT_STACK": "TEMPORARY_OUTPUT"})
+        processing.runAndLoadResults(
+            "gapmend:sampledata", {"OUTPUT": "TEMPORARY_OUTPUT", "OUTPUT_STACK": "TEMPORARY_OUTPUT"}
+        )
 
     def show_inspector(self) -> None:
         """The dock is made when it is first wanted, as its chart is slow to load."""

@@ -40,7 +40,9 @@ def _colours(ramp: str, count: int) -> list[QColor]:
 def _symbol(layer: Any, colour: QColor, shape: str = "circle") -> Any:
     symbol = QgsSymbol.defaultSymbol(layer.geometryType())
     if isinstance(symbol, QgsMarkerSymbol):
-        symbol = QgsMarkerSymbol.createSimple({"name": shape, "size": "3.2" if shape == "circle" else "4.2", "outline_color": BLACK})
+        symbol = QgsMarkerSymbol.createSimple(
+            {"name": shape, "size": "3.2" if shape == "circle" else "4.2", "outline_color": BLACK}
+        )
     symbol.setColor(colour)
     return symbol
 
@@ -49,9 +51,14 @@ def filled_stations(layer: Any, time_field: str) -> None:
     """By status, in colour and in shape, and tied to the Temporal Controller."""
     if layer.isSpatial():
         shapes = zip(STATUS_COLOURS.items(), ("circle", "diamond", "cross_fill"))
-        categories = [QgsRendererCategory(status, _symbol(layer, QColor(colour), shape), status) for (status, colour), shape in shapes]
+        categories = [
+            QgsRendererCategory(status, _symbol(layer, QColor(colour), shape), status)
+            for (status, colour), shape in shapes
+        ]
         layer.setRenderer(QgsCategorizedSymbolRenderer("status", categories))
-    if (index := layer.fields().lookupField(time_field)) >= 0 and compat.has_type(layer.fields()[index], compat.DATE, compat.DATE_TIME):
+    if (index := layer.fields().lookupField(time_field)) >= 0 and compat.has_type(
+        layer.fields()[index], compat.DATE, compat.DATE_TIME
+    ):
         properties = layer.temporalProperties()
         properties.setMode(compat.INSTANT)
         properties.setStartField(time_field)
@@ -63,17 +70,31 @@ def graded_points(layer: Any, field: str, values: Floats, only: tuple[str, str] 
     if not layer.isSpatial():
         return
     edges = np.linspace(0, float(values.max(initial=0)) or 1.0, 6).tolist()
-    classes = [QgsRendererRange(low, high * (1 + 1e-9), _symbol(layer, colour), f"{low:.3g} – {high:.3g}") for low, high, colour in zip(edges, edges[1:], _colours("magma_r", 6))]
-    shown = f"if({QgsExpression.createFieldEqualityExpression(*only)}, {QgsExpression.quotedColumnRef(field)}, NULL)" if only else field
+    classes = [
+        QgsRendererRange(low, high * (1 + 1e-9), _symbol(layer, colour), f"{low:.3g} – {high:.3g}")
+        for low, high, colour in zip(edges, edges[1:], _colours("magma_r", 6))
+    ]
+    shown = (
+        f"if({QgsExpression.createFieldEqualityExpression(*only)}, {QgsExpression.quotedColumnRef(field)}, NULL)"
+        if only
+        else field
+    )
     layer.setRenderer(QgsGraduatedSymbolRenderer(shown, classes))
 
 
 def _ramped(layer: Any, band: int, ramp: str, low: float, high: float) -> None:
     """Fixed ends, so that every date has the same stretch."""
     colours = _colours(ramp, 9)
-    gradient = QgsGradientColorRamp(colours[0], colours[-1], False, [QgsGradientStop(at / 8, colours[at]) for at in range(1, 8)])
+    gradient = QgsGradientColorRamp(
+        colours[0], colours[-1], False, [QgsGradientStop(at / 8, colours[at]) for at in range(1, 8)]
+    )
     function, shader = QgsColorRampShader(low, high, gradient), QgsRasterShader(low, high)
-    function.setColorRampItemList([QgsColorRampShader.ColorRampItem(value, colour, f"{value:.4g}") for value, colour in zip(np.linspace(low, high, 9).tolist(), colours)])
+    function.setColorRampItemList(
+        [
+            QgsColorRampShader.ColorRampItem(value, colour, f"{value:.4g}")
+            for value, colour in zip(np.linspace(low, high, 9).tolist(), colours)
+        ]
+    )
     shader.setRasterShaderFunction(function)
     renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
     renderer.setClassificationMin(low)
@@ -84,7 +105,9 @@ def _ramped(layer: Any, band: int, ramp: str, low: float, high: float) -> None:
 def _rounded(low: float, high: float) -> tuple[float, float]:
     """Outward, to figures that a legend can show."""
     digits = 1 - int(np.floor(np.log10(high - low or 1.0)))
-    return round(np.floor(low * 10.0**digits) / 10.0**digits, digits), round(np.ceil(high * 10.0**digits) / 10.0**digits, digits)
+    return round(np.floor(low * 10.0**digits) / 10.0**digits, digits), round(
+        np.ceil(high * 10.0**digits) / 10.0**digits, digits
+    )
 
 
 def _dated(layer: Any, dates: Array | None) -> None:
@@ -119,6 +142,9 @@ def status_raster(layer: Any, band: int, dates: Array, reasons: Sequence[Note]) 
     """With a legend of the statuses that occur."""
     kinds = {Note.OBSERVED: QColor(LIGHT_GREY), Note.FILLED: QColor(ORANGE), Note.OUTSIDE: QColor(0, 0, 0, 0)}
     kinds.update({note: QColor((BLACK, PURPLE, SKY, GREEN, VERMILION)[at % 5]) for at, note in enumerate(reasons)})
-    classes = [QgsPalettedRasterRenderer.Class(int(note), colour, f"unfilled: {note.text}" if note in reasons else note.text) for note, colour in kinds.items()]
+    classes = [
+        QgsPalettedRasterRenderer.Class(int(note), colour, f"unfilled: {note.text}" if note in reasons else note.text)
+        for note, colour in kinds.items()
+    ]
     layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), band, classes))
     _dated(layer, dates)

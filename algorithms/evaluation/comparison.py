@@ -88,11 +88,22 @@ class Comparison:
     def scores(self) -> pd.DataFrame:
         """A row for each method, the winner first; ``docs/evaluation.md`` defines the columns."""
         rows = [
-            {"method": entry.method.label, "algorithm": entry.method.name, "failure": entry.failure or None, "best": entry is self.winner}
-            | (self._scores(entry.validation) | {"seconds": entry.seconds} if entry.validation and not entry.failure else {})
+            {
+                "method": entry.method.label,
+                "algorithm": entry.method.name,
+                "failure": entry.failure or None,
+                "best": entry is self.winner,
+            }
+            | (
+                self._scores(entry.validation) | {"seconds": entry.seconds}
+                if entry.validation and not entry.failure
+                else {}
+            )
             for entry in self.entries
         ]
-        table = pd.DataFrame(rows).sort_values(["best", "common_rmse", "rmse"], ascending=[False, True, True], ignore_index=True)
+        table = pd.DataFrame(rows).sort_values(
+            ["best", "common_rmse", "rmse"], ascending=[False, True, True], ignore_index=True
+        )
         return table[["method", "algorithm", *SCORE_COLUMNS, "failure"]]
 
     def _scores(self, found: Validation) -> dict[str, float]:
@@ -145,7 +156,9 @@ class Comparison:
         return self._by_class(season[self.hidden.time], names.__getitem__)
 
     def _by_class(self, classes: Ints, name: Callable[[int], str]) -> pd.DataFrame:
-        columns = {name(int(classes[m[0]])): [found.scores_of(m).rmse for _, found in self.finished] for m in groups(classes)}
+        columns = {
+            name(int(classes[m[0]])): [found.scores_of(m).rmse for _, found in self.finished] for m in groups(classes)
+        }
         return pd.DataFrame(columns, index=[entry.method.label for entry, _ in self.finished])
 
     def by_place(self) -> pd.DataFrame:
@@ -155,9 +168,18 @@ class Comparison:
         for entry, found in self.finished:
             filled = ~np.isnan(found.estimate)
             errors = (found.estimate - found.truth)[filled]
-            count, *sums = (np.bincount(index[filled], part, len(places)) for part in (None, errors**2, np.abs(errors), errors))
+            count, *sums = (
+                np.bincount(index[filled], part, len(places)) for part in (None, errors**2, np.abs(errors), errors)
+            )
             squares, mae, bias = divide(np.array(sums), count)
-            columns = {"place": places, "method": entry.method.label, "count": count, "rmse": np.sqrt(squares), "mae": mae, "bias": bias}
+            columns = {
+                "place": places,
+                "method": entry.method.label,
+                "count": count,
+                "rmse": np.sqrt(squares),
+                "mae": mae,
+                "bias": bias,
+            }
             frames.append(pd.DataFrame(columns)[count > 0])
         return pd.concat(frames, ignore_index=True)
 
@@ -176,7 +198,11 @@ def _joined(parts: Sequence[Validation]) -> Validation:
 
 @single_blas_thread()
 def run_entries(
-    trials_of: Callable[[Any, Options, Progress], list[Trial]], methods: Sequence[Method[Any]], options: Options, repeats: int, progress: Progress
+    trials_of: Callable[[Any, Options, Progress], list[Trial]],
+    methods: Sequence[Method[Any]],
+    options: Options,
+    repeats: int,
+    progress: Progress,
 ) -> list[Entry]:
     """Try each method. What is hidden must depend on the options' seed alone."""
     require(methods, "METHODS is empty. Choose one or more.")
@@ -205,7 +231,10 @@ def run_entries(
         else:
             progress.warn(f"{method.label} failed: {failure}")
         entries.append(entry)
-    require(any(entry.validation for entry in entries), f"No method could run. {entries[0].method.label}: {entries[0].failure}")
+    require(
+        any(entry.validation for entry in entries),
+        f"No method could run. {entries[0].method.label}: {entries[0].failure}",
+    )
     return entries
 
 
@@ -215,7 +244,11 @@ def tuned_if_possible(method: Method[Data], data: Data, options: Options) -> Opt
 
 
 def compare(
-    data: Data, methods: Sequence[Method[Data]], options: Options | None = None, repeats: int = 3, progress: Progress | None = None
+    data: Data,
+    methods: Sequence[Method[Data]],
+    options: Options | None = None,
+    repeats: int = 3,
+    progress: Progress | None = None,
 ) -> Comparison:
     """Hide the same values from each method, ``repeats`` times over, and score them."""
     options, progress = options or Options(), progress or Progress()

@@ -81,5 +81,7 @@ class Description:
             if count
         ]
         if len(empty := self.times[self.missing == self.places]):
-            found.append(f"At {counted(len(empty), 'time')} every {place} is missing: {listing(time_labels(empty), 6)}.")
+            found.append(
+                f"At {counted(len(empty), 'time')} every {place} is missing: {listing(time_labels(empty), 6)}."
+            )
         return found

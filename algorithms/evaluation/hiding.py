@@ -78,22 +78,16 @@ def split_threads(data: Dataset, options: Options) -> tuple[int, int]:
     return (1, options.workers) if within else (options.workers, 1)
 
 
-def grid(
-    observed: Bools, row_folds: int, column_folds: int, rng: np.random.Generator
-) -> list[Cells]:
+def grid(observed: Bools, row_folds: int, column_folds: int, rng: np.random.Generator) -> list[Cells]:
     """Times and places are each dealt into folds at random (Feng et al. 2014, section 2.2)."""
     steps, places = observed.shape
-    fold = (rng.permutation(steps) % row_folds * column_folds)[:, None] + (
-        rng.permutation(places) % column_folds
-    )
+    fold = (rng.permutation(steps) % row_folds * column_folds)[:, None] + (rng.permutation(places) % column_folds)
     cells = np.flatnonzero(observed)
     keys = fold.ravel()[cells].astype(np.min_scalar_type(row_folds * column_folds))
     return [cells[members] for members in groups(keys)]
 
 
-def moved_runs(
-    observed: Bools, pattern: Bools, budget: int, rng: np.random.Generator
-) -> list[Cells]:
+def moved_runs(observed: Bools, pattern: Bools, budget: int, rng: np.random.Generator) -> list[Cells]:
     """Move the real gaps along time, keeping their stations and their lengths.
 
     All move by the same offset and are kept or dropped by period, so an outage of many

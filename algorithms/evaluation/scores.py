@@ -28,9 +28,7 @@ class Scores:
     width: float = NAN
 
 
-def score(
-    truth: Floats, estimate: Floats, ends: Floats | None = None, folds: Ints | None = None
-) -> Scores:
+def score(truth: Floats, estimate: Floats, ends: Floats | None = None, folds: Ints | None = None) -> Scores:
     """Score estimates; ``ends`` is 2 × values.
 
     With ``folds``, the RMSE is the mean of each fold's own, as Feng et al. (2014) define it.

@@ -20,9 +20,7 @@ from .scores import score
 LEAST_FILLED = 0.9
 
 
-def settle(
-    data: Data, method: Method[Data], options: Options, progress: Progress
-) -> tuple[Method[Data], list[Table]]:
+def settle(data: Data, method: Method[Data], options: Options, progress: Progress) -> tuple[Method[Data], list[Table]]:
     """The method as it will fill this data, and the tables that say how it was chosen."""
     tables: list[Table] = []
     if options.tune:
@@ -31,9 +29,7 @@ def settle(
     return method, tables + learnt
 
 
-def tune(
-    data: Data, method: Method[Data], options: Options, progress: Progress
-) -> tuple[Method[Data], list[Table]]:
+def tune(data: Data, method: Method[Data], options: Options, progress: Progress) -> tuple[Method[Data], list[Table]]:
     """Set the main setting to the value with the least RMSE, on the cells that all values fill."""
     setting, values = method.candidates(data)
     require(setting, f"{method.label} has no main setting to choose with these settings. Turn TUNE off.")

@@ -93,9 +93,7 @@ def cross_validate(
     return score(truth, estimates, folds=number if options.scheme == Scheme.GRID else None)
 
 
-def validate(
-    data: Data, method: Method[Data], options: Options, gaps: Cells, progress: Progress
-) -> Validation | None:
+def validate(data: Data, method: Method[Data], options: Options, gaps: Cells, progress: Progress) -> Validation | None:
     """Validate on values hidden like ``gaps``; ``None`` if the data can spare none."""
     trials = run_trials(data, method, options, make_folds(data, gaps, options), progress.part(0, 0.95))
     return summarise(trials, options, progress)

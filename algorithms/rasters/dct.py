@@ -58,7 +58,9 @@ class Dct(RasterMethod):
         nearest = ndimage.distance_transform_edt(missing, spacing, return_distances=False, return_indices=True)
         field = known.ravel()[np.ravel_multi_index(tuple(nearest), known.shape)]
         del nearest
-        time, row, column = np.ix_(*((2 - 2 * np.cos(np.pi * np.arange(n) / n)).astype(np.float32) for n in known.shape))
+        time, row, column = np.ix_(
+            *((2 - 2 * np.cos(np.pi * np.arange(n) / n)).astype(np.float32) for n in known.shape)
+        )
         roughness = (np.float32(self.time_weight) * time + row + column) ** 2
         steps = np.geomspace(max(_FIRST_SMOOTHING, self.smoothing), self.smoothing, self.iterations, dtype=np.float32)
         for done, smoothing in enumerate(steps):

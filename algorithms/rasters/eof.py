@@ -42,12 +42,16 @@ class Eof(RasterMethod):
 
     def __post_init__(self) -> None:
         least = min(self.max_rank, self.iterations, 1 if self.rank is None else self.rank)
-        require(least >= 1 and self.tolerance > 0, "RANK, MAX_RANK and ITERATIONS must be 1 or more, and TOLERANCE above 0.")
+        require(
+            least >= 1 and self.tolerance > 0, "RANK, MAX_RANK and ITERATIONS must be 1 or more, and TOLERANCE above 0."
+        )
 
     def check(self, data: Stack) -> None:
         data.require_dates(3, self.title)
         dates = len(data.values)
-        require((self.rank or 0) < dates, f"RANK is {self.rank}, but must be below the number of dates, {dates}. Lower it.")
+        require(
+            (self.rank or 0) < dates, f"RANK is {self.rank}, but must be below the number of dates, {dates}. Lower it."
+        )
 
     def candidates(self, data: Stack) -> tuple[str, Sequence[int]]:
         return "rank", [rank for rank in (1, 2, 3, 4, 6, 8, 12, 16, 20) if rank < len(data.values)]
@@ -75,7 +79,9 @@ class Eof(RasterMethod):
             errors = self._errors(matrix, compact(folds[0].hidden), progress.part(0, 0.6)) if folds else [0.0]
             rank = int(np.argmin(errors)) + 1
             caption = f"{rank} modes had the least error on values set aside."
-            estimate.tables.append(Table("Number of modes", caption, ("RANK", "RMSE"), list(enumerate(errors, 1)), rank - 1))
+            estimate.tables.append(
+                Table("Number of modes", caption, ("RANK", "RMSE"), list(enumerate(errors, 1)), rank - 1)
+            )
         for _ in self._modes(matrix, rank, progress.part(0.6, 1)):
             pass
         estimate.values[usable] = matrix.ravel()[compact(request.cells[usable])] + mean

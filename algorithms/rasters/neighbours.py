@@ -74,11 +74,15 @@ class Neighbours(RasterMethod):
         run_jobs(work, groups(image // max(_SWEPT_CELLS // mean.size, 1)), request.threads, progress)
         return estimate
 
-    def _from_other_years(self, data: Stack, date: int, change: np.ufunc, apply: np.ufunc, progress: Progress) -> Floats:
+    def _from_other_years(
+        self, data: Stack, date: int, change: np.ufunc, apply: np.ufunc, progress: Progress
+    ) -> Floats:
         """The image after stage 1. Each pair weighs by the inverse of its distance in space and in years."""
         reach, year = int(self.radius), data.seasons.year
         now = np.pad(data.values[date], reach, constant_values=np.nan)
-        steps = sorted((np.hypot(*step), step[0] * now.shape[1] + step[1]) for step in product(range(-reach, reach + 1), repeat=2))
+        steps = sorted(
+            (np.hypot(*step), step[0] * now.shape[1] + step[1]) for step in product(range(-reach, reach + 1), repeat=2)
+        )
         gaps = np.flatnonzero(np.isnan(now) & np.pad(data.inside, reach))
         total, weight, pairs = np.zeros((3, len(gaps)))
         others = np.flatnonzero((data.seasons.season == data.seasons.season[date]) & (year != year[date]))
@@ -121,7 +125,9 @@ def _scan(images: Floats, gaps: Array, progress: Progress) -> None:
     padded = np.pad(images, ((0, 0), (1, 1), (1, 1)), constant_values=np.nan).copy(order="C")
     image, row, column = np.nonzero(gaps)
     cells, flat = np.ravel_multi_index((image, row + 1, column + 1), padded.shape), padded.ravel()
-    around = np.array([down * padded.shape[2] + right for down, right in product((-1, 0, 1), repeat=2) if down or right])
+    around = np.array(
+        [down * padded.shape[2] + right for down, right in product((-1, 0, 1), repeat=2) if down or right]
+    )
     for line in groups(2 * row + column):
         progress.check()
         flat[cells[line]] = mean_of_present(flat[cells[line] + around[:, None]])

@@ -67,9 +67,7 @@ class Stack(Dataset):
             len(dates) == len(values) and (dates[1:] >= dates[:-1]).all(),
             f"Give one date for each of the {len(values)} images, in ascending order.",
         )
-        require(
-            area is None or area.shape == values.shape[1:], "The area must have the images' shape."
-        )
+        require(area is None or area.shape == values.shape[1:], "The area must have the images' shape.")
         if covariates is not None:
             covariates = np.array(covariates, dtype=np.float64, ndmin=3)
             require(covariates.shape[1:] == values.shape[1:], "Covariates must have the images' shape.")

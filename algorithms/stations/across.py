@@ -31,7 +31,9 @@ class AcrossStations(Method[Panel]):
         if asked.any():
             values = scaled[np.ix_(informed, varying)]
             cells = (np.cumsum(informed) - 1)[time[asked]] * values.shape[1] + (np.cumsum(varying) - 1)[station[asked]]
-            inner = self.complete(values, scale[varying], Request(cells, None, request.final, request.seed, request.threads), progress)
+            inner = self.complete(
+                values, scale[varying], Request(cells, None, request.final, request.seed, request.threads), progress
+            )
             found = np.zeros((len(inner), len(time)))
             found[:, asked] = inner
         draws = found * scale[station] + centre[station]

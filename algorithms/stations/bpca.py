@@ -36,7 +36,9 @@ class Bpca(AcrossStations):
     tolerance: float = 1e-3
 
     def __post_init__(self) -> None:
-        require(self.iterations >= 1 and (self.axes is None or self.axes >= 1), "AXES and ITERATIONS must be 1 or more.")
+        require(
+            self.iterations >= 1 and (self.axes is None or self.axes >= 1), "AXES and ITERATIONS must be 1 or more."
+        )
 
     def complete(self, values: Floats, scale: Floats, request: Request, progress: Progress) -> Floats:
         (steps, stations), gaps = values.shape, Gaps(np.isnan(values))
@@ -48,7 +50,9 @@ class Bpca(AcrossStations):
         doubt, history = np.zeros((axes, axes)), [precision]
         for done in range(self.iterations):
             progress(done / self.iterations)
-            relevance = (2 * _VAGUE + stations) / (precision * (loadings**2).sum(axis=0) + doubt.diagonal() + 2 * _VAGUE)
+            relevance = (2 * _VAGUE + stations) / (
+                precision * (loadings**2).sum(axis=0) + doubt.diagonal() + 2 * _VAGUE
+            )
             # With the latent x integrated out, the rows are Gaussian with this covariance.
             prior = inverse(np.eye(axes) + doubt)
             expected = gaps.expect(values, loadings @ prior @ loadings.T + np.eye(stations) / precision, progress)

@@ -19,9 +19,7 @@ class Correlation(IntEnum):
     KENDALL = 2
 
 
-def correlate(
-    split: Floats, chosen: Ints, measure: Correlation, progress: Progress
-) -> tuple[Floats, Floats]:
+def correlate(split: Floats, chosen: Ints, measure: Correlation, progress: Progress) -> tuple[Floats, Floats]:
     """Correlate the chosen columns with all, each pair over the rows that both have.
 
     ``split`` comes from :func:`split_gaps`. Returns the correlations and the overlaps, as

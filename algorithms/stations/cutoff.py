@@ -60,8 +60,7 @@ class Cutoff(Method[Panel]):
     name: ClassVar[str] = "stationcutoff"
     title: ClassVar[str] = "CUTOFF"
     citation: ClassVar[str] = (
-        "Feng, Nowak, O'Neill and Welsh (2014), CUTOFF: a spatio-temporal imputation method, "
-        "Journal of Hydrology 519"
+        "Feng, Nowak, O'Neill and Welsh (2014), CUTOFF: a spatio-temporal imputation method, Journal of Hydrology 519"
     )
 
     selection: Selection = Selection.CORRELATION
@@ -229,9 +228,7 @@ class _Scaler:
         notes = np.where(unsafe, Note.DIFFERENCE, np.where(no_season, Note.ALL_SEASONS, Note.FILLED))
         return np.where(unsafe, own + current - theirs, current * divide(own, theirs)), notes
 
-    def __call__(
-        self, time: Ints, station: Ints, references: Ints, weights: Floats
-    ) -> tuple[Floats, Array, Bools]:
+    def __call__(self, time: Ints, station: Ints, references: Ints, weights: Floats) -> tuple[Floats, Array, Bools]:
         """Estimates, notes, and which references had a value, which is references × cells."""
         terms = self.terms(time, references)
         values, notes = self.combine(time, station, np.einsum("arc,rc->ac", terms, weights))
@@ -294,8 +291,5 @@ def _reference_table(data: Panel, ranking: _Ranking, season: str) -> Table:
         names = [f"{data.stations[other]} ({r:.2f})" for other, r in pairs]
         listed = ", ".join(names[:40]) + (f" and {count - 40} more" if count > 40 else "")
         rows.append((data.stations[row], gaps, count, listed or "none"))
-    caption = (
-        "The stations that each one is filled from, with their correlation. "
-        f"Means are taken by season: {season}."
-    )
+    caption = f"The stations that each one is filled from, with their correlation. Means are taken by season: {season}."
     return Table("References", caption, ("Station", "Missing", "Number", "References"), rows)

@@ -17,8 +17,7 @@ def require_coordinates(data: Panel, what: str, remedy: str) -> None:
     located = 0 if data.coordinates is None else (~np.isnan(data.coordinates[:, 0])).sum()
     require(
         located >= 2,
-        f"{what} needs the stations' coordinates, and the input has none. Use a point layer "
-        f"with a CRS, or {remedy}.",
+        f"{what} needs the stations' coordinates, and the input has none. Use a point layer with a CRS, or {remedy}.",
     )
 
 

@@ -80,7 +80,9 @@ class Flknn(Method[Panel]):
         def work(members: Ints, watch: Progress) -> list[tuple[object, ...]]:
             own, times = int(station[members[0]]), time[members]
             if self.part != Part.NEIGHBOURS:
-                found[1, members] = fourier_fill(scaled[: times[-1] + _gap_left(scaled[:, own], times[-1]), own], watch)[times]
+                found[1, members] = fourier_fill(
+                    scaled[: times[-1] + _gap_left(scaled[:, own], times[-1]), own], watch
+                )[times]
             if self.part == Part.FOURIER:
                 return []
             lags, strengths = self.strongest_lags(split, own)
@@ -125,7 +127,9 @@ class Flknn(Method[Panel]):
         order = np.argsort(-strength, axis=0, kind="stable")[: self.lags]
         return order - reach, np.minimum(np.take_along_axis(strength, order, axis=0), 1)
 
-    def _neighbours(self, values: Floats, own: int, times: Ints, lags: Ints, strengths: Floats, progress: Progress) -> Floats:
+    def _neighbours(
+        self, values: Floats, own: int, times: Ints, lags: Ints, strengths: Floats, progress: Progress
+    ) -> Floats:
         """The mean of the k nearest among the p sets of k, by equations 6 and 7."""
         steps, offers, distances = len(values), [], []
         for lag, strength in zip(lags, strengths):
@@ -144,7 +148,9 @@ class Flknn(Method[Panel]):
             # In a record little longer than its lags, equation 5 would leave no candidate.
             candidates = np.flatnonzero(inside if inside.sum() >= self.neighbours else usable)
             if len(candidates):
-                found, distance, shared = nearest_rows(lagged.T[times], lagged.T[candidates], self.neighbours, 2, progress, least)
+                found, distance, shared = nearest_rows(
+                    lagged.T[times], lagged.T[candidates], self.neighbours, 2, progress, least
+                )
                 offers.append(values[candidates[found], own])
                 distances.append(distance * (2 - (shared @ strength[others]) / np.maximum(shared.sum(axis=2), 1)))
         if not offers:

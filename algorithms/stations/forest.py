@@ -54,14 +54,18 @@ class Forest(AcrossStations):
                 progress((sweep + done / len(order)) / self.iterations)
                 others = np.delete(completed, own, axis=1).astype(np.float32)
                 seeds = request.seed, sweep, own
-                completed[missing[:, own], own] = self._predict(others, values[:, own], missing[:, own], seeds, request.threads, progress)
+                completed[missing[:, own], own] = self._predict(
+                    others, values[:, own], missing[:, own], seeds, request.threads, progress
+                )
             last, change = change, float((((completed - before) * scale) ** 2).sum())
             if change >= last:
                 completed = before
                 break
         return completed.ravel()[request.cells][None]
 
-    def _predict(self, others: Array, own: Floats, absent: Bools, seeds: tuple[int, ...], threads: int, progress: Progress) -> Floats:
+    def _predict(
+        self, others: Array, own: Floats, absent: Bools, seeds: tuple[int, ...], threads: int, progress: Progress
+    ) -> Floats:
         kind: Any = optional_module("sklearn.tree", self.title).DecisionTreeRegressor
         known, truth, wanted = np.asfortranarray(others[~absent]), own[~absent], np.ascontiguousarray(others[absent])
 
@@ -72,7 +76,12 @@ class Forest(AcrossStations):
                 watch.check()
                 drawn = np.bincount(rng.integers(len(truth), size=len(truth)), minlength=len(truth))
                 tree = kind(max_features="sqrt", min_samples_split=_NODE_SIZE + 1, random_state=state)
-                total += tree.fit(known, truth, drawn.astype(np.float64), check_input=False).predict(wanted, check_input=False)
+                total += tree.fit(known, truth, drawn.astype(np.float64), check_input=False).predict(
+                    wanted, check_input=False
+                )
             return total
 
-        return np.asarray(np.sum(run_jobs(grow, range(0, self.trees, _TREES_PER_JOB), threads, progress.silent()), axis=0) / self.trees)
+        return np.asarray(
+            np.sum(run_jobs(grow, range(0, self.trees, _TREES_PER_JOB), threads, progress.silent()), axis=0)
+            / self.trees
+        )

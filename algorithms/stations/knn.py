@@ -47,7 +47,9 @@ class Knn(AcrossStations):
             # A few shared values can agree by chance: ask for half, and less only where needed.
             for least in dict.fromkeys((max(int(np.median(observed[time[members]])) // 2, 1), 1)):
                 if len(members):
-                    nearest, distance, _ = nearest_rows(values[time[members]], values[known], self.neighbours, 1, watch, least)
+                    nearest, distance, _ = nearest_rows(
+                        values[time[members]], values[known], self.neighbours, 1, watch, least
+                    )
                     distance *= np.sqrt(observed[time[members], None])
                     weights = np.exp(np.minimum(distance[:, :1], 1e300) - distance)
                     found[members] = divide((weights * own[known[nearest]]).sum(axis=1), weights.sum(axis=1))

@@ -95,7 +95,9 @@ class Mice(AcrossStations):
                 values[chain] = rng.choice(truth, len(absent))
                 continue
             order = np.argsort(theirs)
-            near = order[(np.searchsorted(theirs[order], ours) - donors).clip(0, len(known) - width)[:, None] + np.arange(width)]
+            near = order[
+                (np.searchsorted(theirs[order], ours) - donors).clip(0, len(known) - width)[:, None] + np.arange(width)
+            ]
             ranked = np.argsort(np.abs(theirs[near] - ours[:, None]), axis=1)
             values[chain] = truth[near[rows, ranked[rows, rng.integers(donors, size=len(absent))]]]
         return values

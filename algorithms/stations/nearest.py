@@ -57,7 +57,9 @@ def nearest_rows(
         differences[~both] = 0
         number = both.sum(axis=2)
         usable = (number >= least_shared) & (picked[part] < total)
-        exact = np.where(usable, np.einsum("rkc,rkc->rk", differences, differences) / np.maximum(number, 1) ** power, np.inf)
+        exact = np.where(
+            usable, np.einsum("rkc,rkc->rk", differences, differences) / np.maximum(number, 1) ** power, np.inf
+        )
         best = np.arange(len(exact))[:, None], np.argsort(exact, axis=1, kind="stable")[:, :count]
         found[part], distances[part] = np.minimum(picked[part][best], total - 1), np.sqrt(exact[best])
         shared.append(both[best])

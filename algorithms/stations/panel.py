@@ -165,9 +165,7 @@ class Panel(Dataset):
         series = self.values[:, used]
         before, after = flanks(self.values, cells)
         steps = len(self.values)
-        nearest = np.minimum(
-            np.where(before < 0, steps, time - before), np.where(after == steps, steps, after - time)
-        )
+        nearest = np.minimum(np.where(before < 0, steps, time - before), np.where(after == steps, steps, after - time))
         return {
             "centre": mean_of_present(series)[column],
             "scale": std_of_present(series)[column],

@@ -24,9 +24,7 @@ class Svd(Method[Panel]):
 
     name: ClassVar[str] = "stationsvd"
     title: ClassVar[str] = "Iterative SVD"
-    citation: ClassVar[str] = (
-        "Fuentes, Guttorp and Sampson (2006), Using transforms to analyze space-time processes"
-    )
+    citation: ClassVar[str] = "Fuentes, Guttorp and Sampson (2006), Using transforms to analyze space-time processes"
 
     rank: int = 4
     iterations: int = 25

@@ -37,7 +37,9 @@ def take_census(
     windows = chunks(stored.shape, 1024, 2048)
     for number, window in enumerate(windows):
         inside, seen = area.read(0, window), np.zeros(window.shape, bool)
-        corner = Window(window.top // SQUARE, -(-window.bottom // SQUARE), window.left // SQUARE, -(-window.right // SQUARE))
+        corner = Window(
+            window.top // SQUARE, -(-window.bottom // SQUARE), window.left // SQUARE, -(-window.right // SQUARE)
+        )
         have, lack = (table[corner.slices] for table in squares)
         for image, (scale, offset) in enumerate(packing):
             progress((number + image / images) / len(windows))

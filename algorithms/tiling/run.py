@@ -138,7 +138,9 @@ def _fill_tiles(work: TileWork, tiles: list[Tile], cluster: Cluster | None, prog
     if len(waiting) < len(tiles):
         progress.info(f"Resuming: {len(tiles) - len(waiting):,} of {len(tiles):,} tiles are already filled.")
     elif len(tiles) > 1:
-        progress.info(f"Filling {len(tiles):,} tiles of about {tiles[0].core.shape[1]} × {tiles[0].core.shape[0]} pixels.")
+        progress.info(
+            f"Filling {len(tiles):,} tiles of about {tiles[0].core.shape[1]} × {tiles[0].core.shape[0]} pixels."
+        )
     if cluster:
         alone = replace(work.plan, options=replace(work.plan.options, threads=1))
         return cluster.run(replace(work, plan=alone), waiting, progress)

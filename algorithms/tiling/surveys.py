@@ -31,10 +31,18 @@ def _squares(store: Store, progress: Progress) -> Iterator[tuple[Window, list[Wi
     for done, square in enumerate(squares):
         progress(done / len(squares))
         rows = max(_CELLS // (store.shape[0] * _SIDE), 1)
-        yield square, [replace(square, top=top, bottom=min(top + rows, square.bottom)) for top in range(square.top, square.bottom, rows)]
+        yield (
+            square,
+            [
+                replace(square, top=top, bottom=min(top + rows, square.bottom))
+                for top in range(square.top, square.bottom, rows)
+            ],
+        )
 
 
-def describe_store(store: Store, take: Callable[[Window, Floats], None], progress: Progress) -> tuple[Description, Floats, Floats]:
+def describe_store(
+    store: Store, take: Callable[[Window, Floats], None], progress: Progress
+) -> tuple[Description, Floats, Floats]:
     """Hand ``take`` the ``PLACE_FACTS`` of each square, NaN outside the study area.
 
     Also returns those facts at every n-th row and column, and the series of some pixels.

@@ -79,7 +79,9 @@ def parse_dates(text: str, count: int) -> Array:
     listed, _, step = text.lower().partition("every")
     texts = [part.strip() for part in re.split(r"[,;\n]", listed) if part.strip()]
     try:
-        named = np.array([date_in(part) if re.fullmatch(r"\D*\d{7}", part) else None for part in texts], "datetime64[s]")
+        named = np.array(
+            [date_in(part) if re.fullmatch(r"\D*\d{7}", part) else None for part in texts], "datetime64[s]"
+        )
         dates = read_times(texts, name="date").times if np.isnat(named).any() else named
     except RowError as error:
         raise InputError(f"DATES, entry {error.rows[0] + 1}: {error}") from None

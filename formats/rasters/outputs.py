@@ -59,7 +59,11 @@ class _Writers(ExitStack):
     def __init__(self, paths: Mapping[str, Path], layouts: Mapping[str, Layout], threads: int = 1) -> None:
         super().__init__()
         with ExitStack() as opened:
-            self._writers = {name: opened.enter_context(RasterWriter(paths[name], layout, threads)) for name, layout in layouts.items() if name in paths}
+            self._writers = {
+                name: opened.enter_context(RasterWriter(paths[name], layout, threads))
+                for name, layout in layouts.items()
+                if name in paths
+            }
             self.push(opened.pop_all())
 
 
@@ -67,7 +71,14 @@ class FillOutputs(_Writers):
     """Takes the pieces of a fill and writes those of the rasters that have a path."""
 
     def __init__(
-        self, paths: Mapping[str, Path], series: Series, store: Store, storage: Storage, options: Options, metadata: Mapping[str, str], companions: Mapping[str, str]
+        self,
+        paths: Mapping[str, Path],
+        series: Series,
+        store: Store,
+        storage: Storage,
+        options: Options,
+        metadata: Mapping[str, str],
+        companions: Mapping[str, str],
     ) -> None:
         self._series, self._store, self._storage = series, store, storage
         self._bounds = np.array(options.bounds(store.census.limits[0]))
@@ -104,7 +115,9 @@ class FillOutputs(_Writers):
 class PunchOutputs(_Writers):
     """Takes the cells that a simulation hides, and writes the stack without them."""
 
-    def __init__(self, paths: Mapping[str, Path], series: Series, store: Store, storage: Storage, metadata: Mapping[str, str]) -> None:
+    def __init__(
+        self, paths: Mapping[str, Path], series: Series, store: Store, storage: Storage, metadata: Mapping[str, str]
+    ) -> None:
         self._series, self._store, self._storage = series, store, storage
         like = layout_like(series, storage, metadata)
         marks = replace(like, dtype=np.dtype(np.uint8), nodata=None, variable="hidden", unit="", packing=())
@@ -113,7 +126,10 @@ class PunchOutputs(_Writers):
     def take(self, window: Window, hidden: Bools) -> None:
         """Write one window of all images."""
         for image, marked in enumerate(hidden):
-            planes = {"OUTPUT": self._storage.encode(np.where(marked, np.nan, self._store.stored.read(image, window))), "HIDDEN": marked}
+            planes = {
+                "OUTPUT": self._storage.encode(np.where(marked, np.nan, self._store.stored.read(image, window))),
+                "HIDDEN": marked,
+            }
             for name, writer in self._writers.items():
                 writer.write(int(self._series.position[image]), window, planes[name])
 
@@ -132,14 +148,25 @@ def write_errors(path: Path, grid: Grid, errors: pd.DataFrame, metadata: Mapping
             progress.check()
             planes = np.full((len(names), *window.shape), np.nan, np.float32)
             inside = (row >= window.top) & (row < window.bottom) & (column >= window.left) & (column < window.right)
-            planes[band[inside], row[inside] - window.top, column[inside] - window.left] = errors["rmse"].to_numpy()[inside]
+            planes[band[inside], row[inside] - window.top, column[inside] - window.left] = errors["rmse"].to_numpy()[
+                inside
+            ]
             writer.write_all(window, planes)
 
 
 def write_stack(path: Path, stack: Stack, grid: Grid, variable: str, metadata: Mapping[str, str]) -> None:
     """A dated stack that is in memory, in single precision."""
     labels = time_labels(stack.dates)
-    layout = Layout(grid, np.dtype(np.float32), -9999.0, labels, variable, dates=labels, times=_time_axis(stack.dates), metadata=metadata)
+    layout = Layout(
+        grid,
+        np.dtype(np.float32),
+        -9999.0,
+        labels,
+        variable,
+        dates=labels,
+        times=_time_axis(stack.dates),
+        metadata=metadata,
+    )
     with RasterWriter(path, layout) as writer:
         writer.write_all(Window.over(grid.shape), np.nan_to_num(stack.values, nan=-9999.0))
 

@@ -14,7 +14,7 @@ from ...algorithms.errors import InputError, require
 from ...algorithms.progress import Progress
 from ...algorithms.tiling.windows import Window
 from ...algorithms.times import count_of, is_calendar, time_labels
-from ..gdal_calls import checked, spatial_reference
+from ..gdal_calls import checked, open_dataset, spatial_reference
 from .bands import Band, Source, list_bands, open_raster
 from .grid import Grid
 from .series import Series, SeriesSettings, find_dates, gather_bands, require_same_grid
@@ -39,7 +39,10 @@ class PolygonMask:
             self._dataset = driver.Create("", 0, 0, 0, gdal.GDT_Unknown)
             self._layer = self._dataset.CreateLayer("mask", spatial_reference(crs) if crs else None)
             for wkb in polygons.shapes:
-                shape, feature = ogr.CreateGeometryFromWkb(wkb).GetLinearGeometry(), ogr.Feature(self._layer.GetLayerDefn())
+                shape, feature = (
+                    ogr.CreateGeometryFromWkb(wkb).GetLinearGeometry(),
+                    ogr.Feature(self._layer.GetLayerDefn()),
+                )
                 west, east, south, north = shape.GetEnvelope()
                 if extent := max(east - west, north - south):
                     shape.Segmentize(extent / 100)  # straight edges bend in another CRS
@@ -73,7 +76,13 @@ class Overlay:
             return np.where(missing, np.nan, values)
         values = np.full(window.shape, np.nan, np.float32)
         with checked(f"{self._what} ({band}) cannot be laid over the stack", "Check the CRS of both."):
-            source = gdal.Translate("", self._dataset, format="VRT", bandList=[band.number], outputSRS=band.grid.working_crs or self._grid.working_crs or None)
+            source = gdal.Translate(
+                "",
+                self._dataset,
+                format="VRT",
+                bandList=[band.number],
+                outputSRS=band.grid.working_crs or self._grid.working_crs or None,
+            )
             extra = {"srcNodata": band.extra_nodata[0][0]} if band.extra_nodata and band.nodata is None else {}
             for shift in self._grid.turns():
                 canvas = self._grid.canvas(window, gdal.GDT_Float32, shift)
@@ -89,6 +98,30 @@ def open_mask(mask: Source | Polygons, grid: Grid) -> PolygonMask | Overlay:
     if isinstance(mask, Polygons):
         return PolygonMask(mask, grid)
     return Overlay(list_bands(mask)[0], grid, "MASK", "near")
+
+
+def own_mask(series: Series, progress: Progress) -> Overlay | None:
+    """A NetCDF file's own mask, such as DINEOF's files have, if the observations bear it out."""
+    first = series.present[0]
+    names = (
+        [path for path, _ in open_dataset(str(first.file), gdal.OF_RASTER).GetSubDatasets()] if first.variable else []
+    )
+    path = next((path for path in names if re.search(r":(sea_?)?mask$", path, re.IGNORECASE)), None)
+    bands = list_bands(Source(path)) if path else []
+    if len(bands) != 1 or first.grid.difference(bands[0].grid) or np.prod(series.grid.shape) > 4e6:
+        return None
+    mask, window, counts = (
+        Overlay(bands[0], series.grid, "The file's mask", "near"),
+        Window.over(series.shape),
+        np.zeros(2),
+    )
+    inside = np.nan_to_num(mask.read(window)) != 0
+    for band in series.present[:: len(series.present) // 5 + 1]:
+        counts += np.bincount(inside[~band.read(open_raster(Source(band.path))[1], window)[1]], minlength=2)
+    if inside.all() or not counts[1] > 99 * counts[0]:
+        return None
+    progress.info(f"The file's variable '{bands[0].variable}' is taken as the study area. MASK would override it.")
+    return mask
 
 
 def open_covariates(sources: Sequence[Source], grid: Grid) -> list[Overlay]:
@@ -128,7 +161,9 @@ def _ranges(text: str, parameter: str) -> tuple[tuple[float, float], ...]:
     for part in re.split(r"[,;\s]+", re.sub(r"(?<=\d)\s*-\s+", "-", text).strip()) if text.strip() else []:
         match = re.fullmatch(f"{number}(?:-{number})?", part)
         if part and not match:
-            raise InputError(f"{parameter} is '{text}'. Give numbers or ranges with commas between them, such as 0, 4-6.")
+            raise InputError(
+                f"{parameter} is '{text}'. Give numbers or ranges with commas between them, such as 0, 4-6."
+            )
         ranges += [(float(match[1]), float(match[2] or match[1]))] if match else []
     return tuple(ranges)
 

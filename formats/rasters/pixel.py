@@ -20,7 +20,9 @@ def _items(source: Source) -> dict[str, str]:
 def _values(source: Source, window: Window) -> Floats:
     dataset = open_raster(source)[1]
     read = [(band, *band.read(dataset, window)) for band in list_bands(source)]
-    return np.array([np.nan if missing[0, 0] else float(stored[0, 0]) * band.scale + band.offset for band, stored, missing in read])
+    return np.array(
+        [np.nan if missing[0, 0] else float(stored[0, 0]) * band.scale + band.offset for band, stored, missing in read]
+    )
 
 
 def read_pixel(source: Source, row: int, column: int) -> tuple[Array, dict[str, Floats]]:

@@ -145,11 +145,15 @@ def open_series(sources: Sequence[Source], settings: SeriesSettings, progress: P
     if found:
         progress.info(f"{size}, from {first} to {last}; dates from {found[1]}.")
     elif len(bands) > 1:
-        progress.warn(f"{size}. They have no dates, so they are taken as evenly spaced, in the order given. DATES can give them.")
+        progress.warn(
+            f"{size}. They have no dates, so they are taken as evenly spaced, in the order given. DATES can give them."
+        )
     if bands[0].variable:
         progress.info(f"The variable is '{bands[0].variable}'.")
     if (bands[0].scale, bands[0].offset) != (1, 0):
-        progress.info(f"Stored numbers are read × {bands[0].scale:g} + {bands[0].offset:g}; bounds and scores are in those units.")
+        progress.info(
+            f"Stored numbers are read × {bands[0].scale:g} + {bands[0].offset:g}; bounds and scores are in those units."
+        )
 
     images: list[Band | None] = [bands[index] for index in order]
     dates, given, position = dates[order], order, np.arange(len(bands)) if several else order

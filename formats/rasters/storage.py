@@ -34,13 +34,22 @@ class Storage:
             wide = nearest.astype(np.float64)
             beyond = (wide < low) | (wide > high)
             nearest[beyond] = np.nextafter(nearest, np.where(wide < low, np.inf, -np.inf).astype(self.dtype))[beyond]
-        result, taken = nearest.astype(np.float64), np.array([value for value in (self.nodata, *self.avoided) if value is not None]).astype(np.float64 if whole else self.dtype)
+        result, taken = (
+            nearest.astype(np.float64),
+            np.array([value for value in (self.nodata, *self.avoided) if value is not None]).astype(
+                np.float64 if whole else self.dtype
+            ),
+        )
         for value in np.unique(result[np.isin(result, taken)]):
             sides = []
             for sign in (-1, 1):
                 step = value
                 while step in taken:
-                    step = step + sign if whole else float(np.nextafter(self.dtype.type(step), self.dtype.type(sign * np.inf)))
+                    step = (
+                        step + sign
+                        if whole
+                        else float(np.nextafter(self.dtype.type(step), self.dtype.type(sign * np.inf)))
+                    )
                 sides.append(step)
             below, above = sides
             hit = result == value

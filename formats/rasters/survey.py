@@ -20,7 +20,7 @@ from ...algorithms.tiling.store import Planes, Store
 from ...algorithms.tiling.windows import Window, chunks
 from ..gdal_calls import open_dataset
 from .bands import Band, Source
-from .overlays import Polygons, QualityRule, match_quality, open_covariates, open_mask
+from .overlays import Polygons, QualityRule, match_quality, open_covariates, open_mask, own_mask
 from .series import Series
 from .storage import Storage, Tally
 
@@ -65,14 +65,16 @@ def _windows(dataset: Any, band: Band, together: int) -> list[Window]:
     return chunks((rows, columns), high, max(pixels // high // wide, 1) * wide)
 
 
-def survey(series: Series, overlays: Overlays, options: Options, folder: Path, progress: Progress) -> tuple[Store, Storage]:
+def survey(
+    series: Series, overlays: Overlays, options: Options, folder: Path, progress: Progress
+) -> tuple[Store, Storage]:
     """The store, and how filled values are to be written back."""
     shape, grid = series.shape, series.grid
     tally = Tally(series.present)
     exact = "<f4" if np.can_cast(tally.dtype, np.float32) else "<f8"
     stored = Planes(folder / "values.bin", shape, exact).create()
     area = Planes(folder / "area.bin", (1, *grid.shape), "?").create()
-    mask = open_mask(overlays.mask, grid) if overlays.mask else None
+    mask = open_mask(overlays.mask, grid) if overlays.mask else own_mask(series, progress)
     layers = open_covariates(overlays.covariates, grid)
     flags = match_quality(overlays.quality, series, progress) if overlays.quality else []
     covariates = Planes(folder / "covariates.bin", (len(layers), *grid.shape), "<f4").create() if layers else None
@@ -90,7 +92,10 @@ def survey(series: Series, overlays: Overlays, options: Options, folder: Path, p
                 covariates.write(index, window, values)
         for image in (image for image, band in enumerate(series.bands) if band is None):
             stored.write(image, window, np.full(window.shape, np.nan))
-    require(inside_any, "MASK covers no pixel of the stack. Check its place and its CRS; a raster mask is 0 or nodata outside.")
+    require(
+        inside_any,
+        "MASK covers no pixel of the stack. Check its place and its CRS; a raster mask is 0 or nodata outside.",
+    )
     require(covered.all(), "One of COVARIATES has no value over the stack. Check its place and its CRS.")
 
     digests = []
@@ -110,11 +115,13 @@ def survey(series: Series, overlays: Overlays, options: Options, folder: Path, p
 
     given = options.missing_codes
     codes = suspected_codes(np.concatenate(digests)) if given is None else given
-    drop_unseen = not (mask or options.fill_unseen or len(series.present) == 1)
+    drop_unseen = not (overlays.mask or options.fill_unseen or len(series.present) == 1)
     census, counts = take_census(stored, area, covariates, series.packing, codes, drop_unseen, progress.part(0.8, 1))
     for code, count in zip(codes, counts):
         log_code(code, count, given is None, progress)
     if drop_unseen and (unseen := shape[1] * shape[2] - census.pixels):
-        progress.info(f"{unseen:,} pixels are never observed and are taken as outside. FILL_UNSEEN or a MASK would fill them.")
+        progress.info(
+            f"{unseen:,} pixels are never observed and are taken as outside. FILL_UNSEEN or a MASK would fill them."
+        )
     store = Store(stored, area, covariates, series.packing, series.dates, series.seasons, census)
     return store, tally.storage([code for code, count in zip(codes, counts) if count])

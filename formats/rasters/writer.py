@@ -96,14 +96,23 @@ class RasterWriter:
     def _create_geotiff(self, path: Path, threads: int) -> None:
         layout, (rows, columns) = self._layout, self._layout.grid.shape
         block = [min(-(-size // 16) * 16, _BLOCK) for size in (columns, rows)]
-        options = ["TILED=YES", "COMPRESS=DEFLATE", "ZLEVEL=1", "INTERLEAVE=BAND", "PHOTOMETRIC=MINISBLACK", "BIGTIFF=IF_SAFER"]
+        options = [
+            "TILED=YES",
+            "COMPRESS=DEFLATE",
+            "ZLEVEL=1",
+            "INTERLEAVE=BAND",
+            "PHOTOMETRIC=MINISBLACK",
+            "BIGTIFF=IF_SAFER",
+        ]
         options += [f"BLOCKXSIZE={block[0]}", f"BLOCKYSIZE={block[1]}", f"NUM_THREADS={threads}"]
         if layout.dtype.itemsize < 8 or layout.dtype.kind == "f":
             options.append(f"PREDICTOR={3 if layout.dtype.kind == 'f' else 2}")
         kind = gdal_array.NumericTypeCodeToGDALTypeCode(layout.dtype.type)
         if layout.dtype == np.int8 and kind in (None, gdal.GDT_Byte):  # before GDAL 3.7
             kind, options = gdal.GDT_Byte, [*options, "PIXELTYPE=SIGNEDBYTE"]
-        dataset = self._dataset = gdal.GetDriverByName("GTiff").Create(str(path), columns, rows, len(layout.descriptions), kind, options)
+        dataset = self._dataset = gdal.GetDriverByName("GTiff").Create(
+            str(path), columns, rows, len(layout.descriptions), kind, options
+        )
         if layout.grid.is_placed:
             dataset.SetGeoTransform(layout.grid.transform)
         dataset.SetProjection(layout.grid.crs)
@@ -134,8 +143,12 @@ class RasterWriter:
         y = grid.transform[3] + (np.arange(rows) + 0.5) * grid.transform[5]
         axes = [
             _axis(group, "time" if units else "band", offsets, units=units, calendar=calendar, axis="T" * bool(units)),
-            _axis(group, "lat", y, units="degrees_north", standard_name="latitude") if degrees else _axis(group, "y", y, standard_name="projection_y_coordinate"),
-            _axis(group, "lon", x, units="degrees_east", standard_name="longitude") if degrees else _axis(group, "x", x, standard_name="projection_x_coordinate"),
+            _axis(group, "lat", y, units="degrees_north", standard_name="latitude")
+            if degrees
+            else _axis(group, "y", y, standard_name="projection_y_coordinate"),
+            _axis(group, "lon", x, units="degrees_east", standard_name="longitude")
+            if degrees
+            else _axis(group, "x", x, standard_name="projection_x_coordinate"),
         ]
         dtype = np.int16 if layout.dtype == np.int8 else layout.dtype.type
         kind = gdal.ExtendedDataType.Create(gdal_array.NumericTypeCodeToGDALTypeCode(dtype))

@@ -180,7 +180,9 @@ def _footer_length(cells: Array, layout: Layout) -> int:
         return not (re.match(r"[-+]?\d[\d\W]*($|[Tt]\d)", time) or looks_like_date(time) or re.match(r"\d+\W\d", time))
 
     most = min(_MOST_FOOTER_ROWS, len(cells) - 1)
-    return next((count for count in range(most) if not is_footer(cells[-1 - count])), 0 if most == _MOST_FOOTER_ROWS else most)
+    return next(
+        (count for count in range(most) if not is_footer(cells[-1 - count])), 0 if most == _MOST_FOOTER_ROWS else most
+    )
 
 
 def _time_texts(cells: Array, layout: Layout) -> Array:

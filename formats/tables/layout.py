@@ -128,8 +128,7 @@ class _Detector:
             date = dated or date
             require(
                 len(date) == 1,
-                f"{self.sheet.name} has several columns of times: {self._names(date)}. "
-                "Set TIME_COLUMN to one of them.",
+                f"{self.sheet.name} has several columns of times: {self._names(date)}. Set TIME_COLUMN to one of them.",
             )
         if date:
             timed = self._share(date[0], lambda text: ":" in text) > 0.5
@@ -171,7 +170,11 @@ class _Detector:
         if len(dated) >= 2 and self.settings.layout != Shape.MONTH_COLUMNS:
             return Layout({}, None, dated, "date", [header[column] for column in dated])
 
-        numbered = {c: int(m[1]) for c, n in header.items() if (m := re.fullmatch(r"(?:[dm]|day|month|value)? ?(\d\d?)", key(n)))}
+        numbered = {
+            c: int(m[1])
+            for c, n in header.items()
+            if (m := re.fullmatch(r"(?:[dm]|day|month|value)? ?(\d\d?)", key(n)))
+        }
         if set(time) == {"year", "month"} and sorted(numbered.values()) == list(range(1, 32)):
             return Layout(time, None, list(numbered), "day", [str(n) for n in numbered.values()])
         months = {c: number for c, name in header.items() if (number := month_number(name))}
@@ -188,8 +191,7 @@ class _Detector:
         name = self.header[layout.time["date"]] if "date" in layout.time else ""
         require(
             not (looks_like_date(name) or name.isdigit()),
-            f"{self.sheet.name} starts with data ('{name}') and has no header. Add a first row "
-            "that names the columns.",
+            f"{self.sheet.name} starts with data ('{name}') and has no header. Add a first row that names the columns.",
         )
 
     def _station(self, layout: Layout) -> int | None:
@@ -227,7 +229,9 @@ class _Detector:
         return None
 
     def _take_extras(self, layout: Layout) -> None:
-        layout.position = find_position(self.header, self.settings, self.sheet.name) if not self._coordinates_are_listed() else None
+        layout.position = (
+            find_position(self.header, self.settings, self.sheet.name) if not self._coordinates_are_listed() else None
+        )
         layout.days_in_total = next(iter(named("days_in_total", self.header)), None)
         self.taken |= {c for c in (layout.station, layout.days_in_total) if c is not None}
         self.taken |= set(layout.position or ())
@@ -272,7 +276,9 @@ class _Detector:
         ]
         require(columns, f"{self.sheet.name} has times but no column of values.")
         unnamed = [c for c in used if not self.header[c] and c > min(layout.time.values())]
-        require(not unnamed, f"Column {min(unnamed, default=0) + 1} of {self.sheet.name} has values but no name. Name it.")
+        require(
+            not unnamed, f"Column {min(unnamed, default=0) + 1} of {self.sheet.name} has values but no name. Name it."
+        )
         worded = [column for column in columns if not self._numeric(column)]
         require(
             not worded,

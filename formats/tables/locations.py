@@ -50,9 +50,7 @@ def from_table(
     try:
         numbers = read_numbers(texts, DecimalMark.COMMA if comma else DecimalMark.POINT)
     except RowError as error:
-        raise InputError(
-            f"{source}, coordinates of '{pairs[error.rows[0] // 2][0]}': {error}"
-        ) from None
+        raise InputError(f"{source}, coordinates of '{pairs[error.rows[0] // 2][0]}': {error}") from None
     found: dict[str, Floats] = {}
     moved = []
     for (name, _, _), point in zip(pairs, numbers.reshape(-1, 2)):
@@ -80,9 +78,7 @@ def from_table(
     return Locations(tuple(stations), xy, crs or WGS84)
 
 
-def from_list(
-    stations: Sequence[str], sheet: Sheet, settings: ImportSettings, progress: Progress
-) -> Locations:
+def from_list(stations: Sequence[str], sheet: Sheet, settings: ImportSettings, progress: Progress) -> Locations:
     """From a station list. Its id column is the one in which most of the stations are found."""
     position = find_position(sheet.header, settings, sheet.name)
     if position is None:
@@ -111,7 +107,9 @@ def from_list(
     ids = []
     for name in stations:
         like = {name} if name in exact else spellings.get(loose(name), {name})
-        require(len(like) == 1, f"Station '{name}' could be {listing(sorted(like))} in {sheet.name}. Spell it as there.")
+        require(
+            len(like) == 1, f"Station '{name}' could be {listing(sorted(like))} in {sheet.name}. Spell it as there."
+        )
         ids.append(min(like))
     # The longer spelling is the one that has not lost its zeros.
     names = [name if len(name) > len(listed) and name.isdigit() else listed for name, listed in zip(stations, ids)]

@@ -54,7 +54,11 @@ class _Variable:
         if self.is_text:
             return [(text or "").strip() for text in self._array.Read()]
         stored = np.atleast_1d(self._array.ReadAsArray())
-        if stored.dtype.itemsize == 1 and len(self.dimensions) > 0 and "char" in self.dimensions[-1] + "char" * (stored.ndim == 2):
+        if (
+            stored.dtype.itemsize == 1
+            and len(self.dimensions) > 0
+            and "char" in self.dimensions[-1] + "char" * (stored.ndim == 2)
+        ):
             rows = np.atleast_2d(stored)
             return [row.tobytes().rstrip(b"\0 ").decode(errors="replace") for row in rows]
         return [f"{number:.15g}" for number in stored.tolist()]
@@ -91,9 +95,16 @@ def _read(path: Path, found: list[_Variable], wanted: str, progress: Progress) -
     )
     counts = first(lambda v: "sample_dimension" in v.attributes)
     index = first(lambda v: "instance_dimension" in v.attributes)
-    names = first(lambda v: v.attributes.get("cf_role") == "timeseries_id", lambda v: has_role(v.name, "station") and v is not index)
+    names = first(
+        lambda v: v.attributes.get("cf_role") == "timeseries_id",
+        lambda v: has_role(v.name, "station") and v is not index,
+    )
     used = {v.name for v in (time, x, y, counts, index, names) if v} | bounds
-    series = [v for v in found if v.name not in used and not v.is_text and set(time.dimensions) <= set(v.dimensions) and len(v.dimensions) <= 2]
+    series = [
+        v
+        for v in found
+        if v.name not in used and not v.is_text and set(time.dimensions) <= set(v.dimensions) and len(v.dimensions) <= 2
+    ]
     labels = [variable.name for variable in series]
     if not wanted:
         series = [variable for variable in series if not has_role(variable.name, "extra")]

@@ -16,7 +16,7 @@ from ...algorithms.missing_codes import coded_cells
 from ...algorithms.progress import Progress
 from ...algorithms.stations.panel import Panel
 from ...algorithms.stations.timeline import Timeline
-from ...algorithms.times import DAY, HOUR, count_of, has_clock, is_calendar, time_labels
+from ...algorithms.times import DAY, count_of, has_clock, is_calendar
 from ..dates import compose, read_times
 from ..words import has_role, key, named
 from . import locations, netcdf
@@ -153,7 +153,9 @@ def _folder(
 def _lone_station(item: _Source, settings: ImportSettings, in_folder: bool) -> str:
     """The id for a table that names no station: its one column's name, or else its file's."""
     column = item.sheet.header[item.layout.values[0]]
-    by_file = in_folder or settings.value_column or item.layout.across or len(item.sheet.header) > len(item.layout.time) + 1
+    by_file = (
+        in_folder or settings.value_column or item.layout.across or len(item.sheet.header) > len(item.layout.time) + 1
+    )
     return item.path.stem if by_file or has_role(column, "value") else column
 
 

@@ -127,9 +127,7 @@ def _extent(cells: list[str]) -> int:
     return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
 
 
-def _find_header(
-    head: list[Row], strict: bool = False, spaced: bool = False
-) -> tuple[int, list[str], int] | None:
+def _find_header(head: list[Row], strict: bool = False, spaced: bool = False) -> tuple[int, list[str], int] | None:
     """The header's line and names, and the line on which the data starts."""
     trimmed = [(number, [cell.strip() for cell in cells]) for number, cells in head]
     rows = [(number, cells) for number, cells in trimmed if any(cells)]

@@ -62,9 +62,7 @@ def _lines(path: Path, encoding: str) -> Iterator[str]:
             for line in file:
                 yield line.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
         except UnicodeError:
-            raise InputError(
-                f"'{path.name}' is not text in {encoding}. Set ENCODING to its code page."
-            ) from None
+            raise InputError(f"'{path.name}' is not text in {encoding}. Set ENCODING to its code page.") from None
 
 
 def read_rows(path: Path, encoding: str, separator: str | None) -> Iterator[Row]:
@@ -78,9 +76,7 @@ def read_rows(path: Path, encoding: str, separator: str | None) -> Iterator[Row]
         for cells in reader:
             yield reader.line_num, cells
     except csv.Error as error:
-        raise InputError(
-            f"'{path.name}', line {reader.line_num}: {error}. Look for an unclosed quote."
-        ) from None
+        raise InputError(f"'{path.name}', line {reader.line_num}: {error}. Look for an unclosed quote.") from None
 
 
 def read_spaced_rows(path: Path, encoding: str, header_line: int) -> Iterator[Row]:

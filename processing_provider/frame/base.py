@@ -19,7 +19,12 @@ from .settings import Group, Setting, explained, is_given
 
 ICON = Path(__file__).parents[2] / "icon.svg"
 #: The ids of the toolbox's groups, with their names.
-GROUPS = {"fillstations": "Fill station series", "fillrasters": "Fill raster stacks", "evaluate": "Evaluate", "data": "Data"}
+GROUPS = {
+    "fillstations": "Fill station series",
+    "fillrasters": "Fill raster stacks",
+    "evaluate": "Evaluate",
+    "data": "Data",
+}
 
 
 @contextmanager
@@ -33,7 +38,9 @@ def _as_processing_errors() -> Iterator[None]:
     except Cancelled:
         raise QgsProcessingException("The run was cancelled. No output was written.") from None
     except MemoryError:
-        raise QgsProcessingException("The machine ran out of memory. Fill a shorter period or a smaller area at a time.") from None
+        raise QgsProcessingException(
+            "The machine ran out of memory. Fill a shorter period or a smaller area at a time."
+        ) from None
     except OSError as error:
         where = f" at '{error.filename}'" if error.filename else ""
         raise QgsProcessingException(
@@ -126,7 +133,11 @@ class Algorithm(QgsProcessingAlgorithm):
     def _start(self, parameters: dict[str, Any], context: Any) -> Run:
         for setting in self._settings:
             definition, value = self.parameterDefinition(setting.name), parameters.get(setting.name)
-            if is_given(value) and not isinstance(value, (list, tuple)) and not definition.checkValueIsAcceptable(value, context):
+            if (
+                is_given(value)
+                and not isinstance(value, (list, tuple))
+                and not definition.checkValueIsAcceptable(value, context)
+            ):
                 raise InputError(f"{setting.name} cannot be '{value}'. {_accepted(definition)}")
         run = Run(self, parameters, context, self._settings)
         self.open_inputs(run)
@@ -165,4 +176,9 @@ def _accepted(definition: Any) -> str:
     if definition.type() != "number":
         return str(definition.help())
     least, most = definition.minimum(), definition.maximum()
-    return "Give a number" + (f" from {least:g}" if abs(least) < 1e9 else "") + (f" up to {most:g}" if most < 1e9 else "") + "."
+    return (
+        "Give a number"
+        + (f" from {least:g}" if abs(least) < 1e9 else "")
+        + (f" up to {most:g}" if most < 1e9 else "")
+        + "."
+    )

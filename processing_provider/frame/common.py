@@ -43,23 +43,70 @@ def option_settings(automatic: bool, intervals: Intervals | None, tune: str, com
     kinds = labelled(Intervals, "calibrated on hidden values", *(["the method's own"] if intervals is not None else []))
     schemes = labelled(Scheme, "like the real gaps", "grid of folds", "random cells", "simulated blocks")
     settings = [
-        Flag("TUNE", "Choose the main setting by cross-validation", f"Tries a range of {tune}, takes the best, and draws the curve in the report.", main=True),
-        Whole("MAX_GAP", "Longest gap to fill (steps)", "Longer gaps stay unfilled. Empty means no limit.", 1, main=not compared),
-        Number("MIN_VALUE", "Least filled value", f"A bound on fills and intervals, {_BOUND} Left empty, data with no negative value gets no negative fill."),
+        Flag(
+            "TUNE",
+            "Choose the main setting by cross-validation",
+            f"Tries a range of {tune}, takes the best, and draws the curve in the report.",
+            main=True,
+        ),
+        Whole(
+            "MAX_GAP",
+            "Longest gap to fill (steps)",
+            "Longer gaps stay unfilled. Empty means no limit.",
+            1,
+            main=not compared,
+        ),
+        Number(
+            "MIN_VALUE",
+            "Least filled value",
+            f"A bound on fills and intervals, {_BOUND} Left empty, data with no negative value gets no negative fill.",
+        ),
         Number("MAX_VALUE", "Greatest filled value", f"A bound on fills and intervals, {_BOUND}"),
         MISSING_CODES,
-        Choice("TRANSFORM", "Transform", "Evens out skewed data, such as rain, before it is filled. Outputs are in the input's units.", transforms, default=None if automatic else Transform.NONE),
-        Flag("VALIDATE", "Validate on hidden values", "Hides known values, fills them and scores them. The report's scores and the calibrated intervals need it."),
-        Choice("SCHEME", "How to hide values", "Hiding them like the real gaps gives the scores that are nearest to the real errors.", schemes, main=compared),
+        Choice(
+            "TRANSFORM",
+            "Transform",
+            "Evens out skewed data, such as rain, before it is filled. Outputs are in the input's units.",
+            transforms,
+            default=None if automatic else Transform.NONE,
+        ),
+        Flag(
+            "VALIDATE",
+            "Validate on hidden values",
+            "Hides known values, fills them and scores them. The report's scores and the calibrated intervals need it.",
+        ),
+        Choice(
+            "SCHEME",
+            "How to hide values",
+            "Hiding them like the real gaps gives the scores that are nearest to the real errors.",
+            schemes,
+            main=compared,
+        ),
         Whole("ROW_FOLDS", "Folds of times in the grid", "For the grid scheme.", 2),
         Whole("COLUMN_FOLDS", "Folds of places in the grid", "For the grid scheme.", 2),
-        Number("LEVEL", "Coverage of the intervals", "The share of true values that the intervals should hold, such as 0.9.", 0, 1),
-        Choice("INTERVALS", "Intervals", "Calibrated intervals are learnt from the errors on hidden values.", kinds, default=intervals or Intervals.CALIBRATED),
+        Number(
+            "LEVEL",
+            "Coverage of the intervals",
+            "The share of true values that the intervals should hold, such as 0.9.",
+            0,
+            1,
+        ),
+        Choice(
+            "INTERVALS",
+            "Intervals",
+            "Calibrated intervals are learnt from the errors on hidden values.",
+            kinds,
+            default=intervals or Intervals.CALIBRATED,
+        ),
         SEED,
         Whole("THREADS", "Threads", "0 uses all cores. The result does not depend on it.", 0),
     ]
     left_out = {"TUNE"} if not tune else set()
-    return [setting for setting in settings if setting.name not in left_out | ({"VALIDATE", "INTERVALS"} if compared else set())]
+    return [
+        setting
+        for setting in settings
+        if setting.name not in left_out | ({"VALIDATE", "INTERVALS"} if compared else set())
+    ]
 
 
 def fill_outputs() -> list[Any]:
@@ -100,22 +147,61 @@ def finish_description(run: Run, description: Description, place: str) -> dict[s
     """Log the warnings, and return the numbers."""
     for warning in description.warnings(place):
         run.progress.warn(warning)
-    return {"MISSING_COUNT": description.missing_count, "MISSING_SHARE": description.missing_share, "LONGEST_GAP": description.longest_gap}
+    return {
+        "MISSING_COUNT": description.missing_count,
+        "MISSING_SHARE": description.missing_share,
+        "LONGEST_GAP": description.longest_gap,
+    }
 
 
 def simulation_groups(clouds: bool) -> tuple[Group[Simulation], Group[BlockModel]]:
     """The settings of a simulation, and those of its blocks."""
-    patterns = labelled(Pattern, "random cells", "whole dates", "blocks", "blocks like the data's own gaps", *(["real clouds from other dates"] if clouds else []))
+    patterns = labelled(
+        Pattern,
+        "random cells",
+        "whole dates",
+        "blocks",
+        "blocks like the data's own gaps",
+        *(["real clouds from other dates"] if clouds else []),
+    )
     settings = [
-        Choice("PATTERN", "Shape of the gaps", "Blocks follow Algorithm 1 of the CUTOFF paper, with the settings below or fitted to the data.", patterns, main=True),
-        Number("SHARE", "Share of the values to hide", "From 0 to 1. Blocks ignore it; dates and clouds come as near to it as whole ones can.", 0, 1, main=True),
+        Choice(
+            "PATTERN",
+            "Shape of the gaps",
+            "Blocks follow Algorithm 1 of the CUTOFF paper, with the settings below or fitted to the data.",
+            patterns,
+            main=True,
+        ),
+        Number(
+            "SHARE",
+            "Share of the values to hide",
+            "From 0 to 1. Blocks ignore it; dates and clouds come as near to it as whole ones can.",
+            0,
+            1,
+            main=True,
+        ),
         SEED,
     ]
     blocks = [
         Number("PROB", "Blocks: chance that a gap starts", "For each block of steps: the paper's prob.", 0, 1),
-        Whole("MAXLEN", "Blocks: longest gap (blocks)", "Beyond it a gap goes on only as often as a new one starts: the paper's maxlen.", 1),
-        Number("CNST", "Blocks: constant", "The greater it is, the more gaps reach the longest length: the paper's cnst.", 0),
-        Whole("BLOCK", "Blocks: size (steps)", "The steps that each element of the paper's vector stands for. Its n follows from the record's length.", 1),
+        Whole(
+            "MAXLEN",
+            "Blocks: longest gap (blocks)",
+            "Beyond it a gap goes on only as often as a new one starts: the paper's maxlen.",
+            1,
+        ),
+        Number(
+            "CNST",
+            "Blocks: constant",
+            "The greater it is, the more gaps reach the longest length: the paper's cnst.",
+            0,
+        ),
+        Whole(
+            "BLOCK",
+            "Blocks: size (steps)",
+            "The steps that each element of the paper's vector stands for. Its n follows from the record's length.",
+            1,
+        ),
     ]
     return Group(Simulation, settings), Group(BlockModel, blocks)
 
@@ -123,8 +209,21 @@ def simulation_groups(clouds: bool) -> tuple[Group[Simulation], Group[BlockModel
 def comparison_settings(methods: Sequence[Method[Any]], usual: Sequence[Method[Any]]) -> list[Setting]:
     """Which methods to compare, and how often."""
     return [
-        Choices("METHODS", "Methods", "Each runs with its default settings.", {method.label: method for method in methods}, main=True, default=usual),
-        Whole("REPEATS", "Repeats", "How many times the hiding is drawn afresh. More tell close methods apart.", 1, default=3),
+        Choices(
+            "METHODS",
+            "Methods",
+            "Each runs with its default settings.",
+            {method.label: method for method in methods},
+            main=True,
+            default=usual,
+        ),
+        Whole(
+            "REPEATS",
+            "Repeats",
+            "How many times the hiding is drawn afresh. More tell close methods apart.",
+            1,
+            default=3,
+        ),
     ]
 
 
@@ -140,7 +239,11 @@ def comparison_outputs() -> list[Any]:
 
 def finish_comparison(run: Run, comparison: Comparison, stations: Sequence[str] = ()) -> dict[str, str]:
     """Write the report and the scores, and return the winner."""
-    run.write_report(lambda: comparison_report(comparison, stations, run.input_name, run.settings_in_words, run.warnings, run.progress))
+    run.write_report(
+        lambda: comparison_report(
+            comparison, stations, run.input_name, run.settings_in_words, run.warnings, run.progress
+        )
+    )
     write_table(run, "OUTPUT", comparison.scores())
     run.present("OUTPUT", "methods compared")
     best = comparison.winner.method

@@ -42,7 +42,9 @@ def resolve(definition: Any, parameters: Mapping[str, Any], context: Any) -> Des
         text = "memory:" if sink else definition.generateTemporaryDestination()
     if sink and re.match(r"\w{2,}:", text):
         return Destination(text, False)
-    return Destination(text if Path(text).suffix or Path(text).is_dir() else f"{text}.{definition.defaultFileExtension()}", True)
+    return Destination(
+        text if Path(text).suffix or Path(text).is_dir() else f"{text}.{definition.defaultFileExtension()}", True
+    )
 
 
 def layer_output(name: str, label: str, help: str, wanted: bool = True, table: bool = False) -> Any:

@@ -31,7 +31,14 @@ def describe_layer(layer: Any, abstract: str) -> None:
 
 
 def load_later(
-    context: Any, source: str, output: str, asked: Any, name: str, raster: bool, style: Callable[[Any], None] | None, abstract: str
+    context: Any,
+    source: str,
+    output: str,
+    asked: Any,
+    name: str,
+    raster: bool,
+    style: Callable[[Any], None] | None,
+    abstract: str,
 ) -> None:
     """Ask QGIS to load an output. A name given in a model's definition of it, ``asked``, wins."""
     hint = QgsProcessingUtils.LayerHint.Raster if raster else QgsProcessingUtils.LayerHint.Vector

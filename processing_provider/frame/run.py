@@ -25,10 +25,15 @@ _UNRECORDED = "THREADS", "WORK_FOLDER", "SCHEDULER"
 class Run:
     """``values`` holds each setting as models store it; ``results`` each output's final name."""
 
-    def __init__(self, algorithm: Any, parameters: Mapping[str, Any], context: Any, settings: Iterable[Setting]) -> None:
+    def __init__(
+        self, algorithm: Any, parameters: Mapping[str, Any], context: Any, settings: Iterable[Setting]
+    ) -> None:
         self.algorithm, self.parameters, self.context = algorithm, dict(parameters), context
         self._settings = {setting.name: setting for setting in settings}
-        self.values = {name: setting.read(algorithm.parameterDefinition(name), parameters, context) for name, setting in self._settings.items()}
+        self.values = {
+            name: setting.read(algorithm.parameterDefinition(name), parameters, context)
+            for name, setting in self._settings.items()
+        }
         self.destinations: dict[str, Destination] = {}
         for definition in algorithm.destinationParameterDefinitions():
             if found := resolve(definition, parameters, context):
@@ -54,7 +59,12 @@ class Run:
         """On the worker thread, which has a context of its own. An unwritable output fails here."""
         self.context = context
         if feedback:
-            watch = Progress(lambda done: feedback.setProgress(100 * done), feedback.isCanceled, feedback.pushInfo, feedback.pushWarning)
+            watch = Progress(
+                lambda done: feedback.setProgress(100 * done),
+                feedback.isCanceled,
+                feedback.pushInfo,
+                feedback.pushWarning,
+            )
             self.progress = watch
         self.progress = self.progress.keeping_warnings(self.warnings)
         for name, destination in self.destinations.items():
@@ -65,7 +75,10 @@ class Run:
     @property
     def settings_in_words(self) -> dict[str, Any]:
         """For a report."""
-        return {name: self._settings[name].words(value) if name in self._settings else value for name, value in self._recorded.items()}
+        return {
+            name: self._settings[name].words(value) if name in self._settings else value
+            for name, value in self._recorded.items()
+        }
 
     @property
     def _recorded(self) -> dict[str, Any]:
@@ -89,6 +102,10 @@ class Run:
         """Back on the main thread, once all outputs are whole."""
         for output, (name, style) in self._looks.items():
             asked = self.parameters.get(output)
-            if output in self.results and isinstance(asked, QgsProcessingOutputLayerDefinition) and asked.destinationProject:
+            if (
+                output in self.results
+                and isinstance(asked, QgsProcessingOutputLayerDefinition)
+                and asked.destinationProject
+            ):
                 raster = self.algorithm.parameterDefinition(output).type() == "rasterDestination"
                 load_later(context, self.results[output], output, asked, name, raster, style, in_words(self.provenance))

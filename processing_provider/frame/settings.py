@@ -62,7 +62,9 @@ class Number(Setting):
 
     kind = QgsProcessingParameterNumber.Type.Double
 
-    def __init__(self, name: str, label: str, help: str, least: float | None = None, most: float | None = None, **more: Any) -> None:
+    def __init__(
+        self, name: str, label: str, help: str, least: float | None = None, most: float | None = None, **more: Any
+    ) -> None:
         super().__init__(name, label, help, **more)
         self._limits = {key: limit for key, limit in (("minValue", least), ("maxValue", most)) if limit is not None}
 
@@ -143,7 +145,9 @@ class Choices(Choice):
     """Any of ``choices``."""
 
     def definition(self, default: Any) -> Any:
-        return QgsProcessingParameterEnum(self.name, self.label, self._labels, True, [self._meanings.index(one) for one in default])
+        return QgsProcessingParameterEnum(
+            self.name, self.label, self._labels, True, [self._meanings.index(one) for one in default]
+        )
 
     def read(self, definition: Any, parameters: Mapping[str, Any], context: Any) -> list[int]:
         return list(dict.fromkeys(QgsProcessingParameters.parameterAsEnums(definition, parameters, context)))
@@ -170,8 +174,14 @@ class Group(Generic[Built]):
     def default(self, setting: Setting) -> Any:
         """The setting's own default, or else its field's."""
         cls: Any = self.built
-        return {field.name: field.default for field in fields(cls)}[setting.name.lower()] if setting.default is MISSING else setting.default
+        return (
+            {field.name: field.default for field in fields(cls)}[setting.name.lower()]
+            if setting.default is MISSING
+            else setting.default
+        )
 
     def build(self, values: Mapping[str, Any], **more: Any) -> Built:
         """From a run's values."""
-        return self.built(**{setting.name.lower(): setting.meaning(values[setting.name]) for setting in self.settings}, **more)
+        return self.built(
+            **{setting.name.lower(): setting.meaning(values[setting.name]) for setting in self.settings}, **more
+        )

@@ -49,7 +49,9 @@ def type_for(values: Array) -> Any:
     """The field type that holds these values."""
     if values.dtype.kind == "M":
         return compat.DATE_TIME if has_clock(values) else compat.DATE
-    return {"f": compat.REAL, "i": compat.WHOLE, "u": compat.WHOLE, "b": compat.WHOLE}.get(values.dtype.kind, compat.TEXT)
+    return {"f": compat.REAL, "i": compat.WHOLE, "u": compat.WHOLE, "b": compat.WHOLE}.get(
+        values.dtype.kind, compat.TEXT
+    )
 
 
 def attribute_values(values: Array) -> list[Any]:
@@ -60,7 +62,13 @@ def attribute_values(values: Array) -> list[Any]:
 
 
 def write_features(
-    run: Run, output: str, fields: Sequence[QgsField], batches: Iterable[list[QgsFeature]], shape: Any = compat.NO_GEOMETRY, crs: Any = None, own_fid: bool = True
+    run: Run,
+    output: str,
+    fields: Sequence[QgsField],
+    batches: Iterable[list[QgsFeature]],
+    shape: Any = compat.NO_GEOMETRY,
+    crs: Any = None,
+    own_fid: bool = True,
 ) -> None:
     """``own_fid`` says that a field named fid, if there is one, can serve as a GeoPackage's key."""
     crs = crs or QgsCoordinateReferenceSystem()
@@ -70,7 +78,14 @@ def write_features(
             add(batch)
 
 
-def write_table(run: Run, output: str, table: pd.DataFrame, geometries: Sequence[Any] = (), shape: Any = compat.NO_GEOMETRY, crs: Any = None) -> None:
+def write_table(
+    run: Run,
+    output: str,
+    table: pd.DataFrame,
+    geometries: Sequence[Any] = (),
+    shape: Any = compat.NO_GEOMETRY,
+    crs: Any = None,
+) -> None:
     """Write a DataFrame, if the output is wanted; with ``geometries``, one for each row."""
     if output not in run.destinations:
         return
@@ -86,19 +101,30 @@ def write_table(run: Run, output: str, table: pd.DataFrame, geometries: Sequence
                     feature.setGeometry(geometries[row])
             yield batch
 
-    write_features(run, output, [QgsField(name, type_for(values)) for name, values in zip(table.columns, columns)], batches(), shape, crs)
+    write_features(
+        run,
+        output,
+        [QgsField(name, type_for(values)) for name, values in zip(table.columns, columns)],
+        batches(),
+        shape,
+        crs,
+    )
 
 
 def _adder(sink: Any, problem: str) -> Callable[[list[QgsFeature]], None]:
     def add(features: list[QgsFeature]) -> None:
         if not sink.addFeatures(features, QgsFeatureSink.Flag.FastInsert):
-            raise InputError(f"{problem}: {sink.lastError()[:300].strip()}. Check that the disk is not full, or choose another format.")
+            raise InputError(
+                f"{problem}: {sink.lastError()[:300].strip()}. Check that the disk is not full, or choose another format."
+            )
 
     return add
 
 
 @contextmanager
-def _other_sink(run: Run, output: str, fields: Sequence[QgsField], shape: Any, crs: Any, own_fid: bool) -> Iterator[Callable[[list[QgsFeature]], None]]:
+def _other_sink(
+    run: Run, output: str, fields: Sequence[QgsField], shape: Any, crs: Any, own_fid: bool
+) -> Iterator[Callable[[list[QgsFeature]], None]]:
     """A memory layer or a database's table, which QGIS itself makes."""
     text = run.destinations[output].text
     require(
@@ -115,7 +141,9 @@ def _other_sink(run: Run, output: str, fields: Sequence[QgsField], shape: Any, c
 
 
 @contextmanager
-def _file_sink(run: Run, output: str, fields: Sequence[QgsField], shape: Any, crs: Any, own_fid: bool) -> Iterator[Callable[[list[QgsFeature]], None]]:
+def _file_sink(
+    run: Run, output: str, fields: Sequence[QgsField], shape: Any, crs: Any, own_fid: bool
+) -> Iterator[Callable[[list[QgsFeature]], None]]:
     path, problem = run.staged[output], f"{output} cannot be written to '{run.destinations[output].text}'"
     options = QgsVectorFileWriter.SaveVectorOptions()
     driver = options.driverName = vector_driver(output, path)
@@ -123,11 +151,19 @@ def _file_sink(run: Run, output: str, fields: Sequence[QgsField], shape: Any, cr
     options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(driver)
     options.layerOptions = _layer_options(driver, [field.name().lower() for field in fields], own_fid)
     if driver == "ESRI Shapefile":
-        run.progress.warn("A shapefile cuts field names to ten letters and numbers to 15 decimals. A GeoPackage keeps both.")
+        run.progress.warn(
+            "A shapefile cuts field names to ten letters and numbers to 15 decimals. A GeoPackage keeps both."
+        )
     # GDAL would round numbers in a CSV file to 15 digits, so they are handed over as text.
-    as_text = [index for index, field in enumerate(fields) if driver == "CSV" and compat.has_type(field, compat.REAL, compat.TEXT)]
+    as_text = [
+        index
+        for index, field in enumerate(fields)
+        if driver == "CSV" and compat.has_type(field, compat.REAL, compat.TEXT)
+    ]
     written = [QgsField(field.name(), compat.TEXT) if index in as_text else field for index, field in enumerate(fields)]
-    writer = QgsVectorFileWriter.create(str(path), as_fields(written), shape, crs, run.context.transformContext(), options)
+    writer = QgsVectorFileWriter.create(
+        str(path), as_fields(written), shape, crs, run.context.transformContext(), options
+    )
     try:
         require(writer.hasError() == QgsVectorFileWriter.WriterError.NoError, f"{problem}: {writer.errorMessage()}")
         add = _adder(writer, problem)
@@ -143,7 +179,10 @@ def _file_sink(run: Run, output: str, fields: Sequence[QgsField], shape: Any, cr
 def vector_driver(output: str, path: Path) -> str:
     """The format that a file's name asks for."""
     driver = QgsVectorFileWriter.driverForExtension(path.suffix.lower())
-    require(driver, f"{output} cannot be written as '{path.name}'. End its name with .gpkg, .csv or another vector format's ending.")
+    require(
+        driver,
+        f"{output} cannot be written as '{path.name}'. End its name with .gpkg, .csv or another vector format's ending.",
+    )
     return str(driver)
 
 
@@ -158,7 +197,9 @@ def _layer_options(driver: str, names: Sequence[str], own_fid: bool) -> list[str
 def unused_name(name: str, taken: Iterable[str]) -> str:
     """The name, with a number after it if need be."""
     lowered = {other.lower() for other in taken}
-    return next(tried for tried in (name, *(f"{name}{n}" for n in range(2, len(lowered) + 3))) if tried.lower() not in lowered)
+    return next(
+        tried for tried in (name, *(f"{name}{n}" for n in range(2, len(lowered) + 3))) if tried.lower() not in lowered
+    )
 
 
 def _for_csv(features: list[QgsFeature], columns: Sequence[int]) -> list[QgsFeature]:

@@ -37,17 +37,28 @@ class DescribeRasters(Algorithm):
 
     def declare(self) -> Iterable[Any]:
         first, last = StackSource.parameters()
-        output = raster_output("OUTPUT", "Gaps by pixel", "Three bands: the missing share, the longest gap in images, and the number of gaps.")
+        output = raster_output(
+            "OUTPUT",
+            "Gaps by pixel",
+            "Three bands: the missing share, the longest gap in images, and the number of gaps.",
+        )
         return [*first, _READING, *last, output, *common.description_outputs()]
 
     def open_inputs(self, run: Run) -> None:
         self._options, self._source = _READING.build(run.values), StackSource(run)
 
     def execute(self, run: Run) -> dict[str, Any]:
-        with self._source.stored(self._options, 0.4) as stack, map_writer(run.staged["OUTPUT"], stack.series.grid, PLACE_FACTS, run.provenance) as writer:
+        with (
+            self._source.stored(self._options, 0.4) as stack,
+            map_writer(run.staged["OUTPUT"], stack.series.grid, PLACE_FACTS, run.provenance) as writer,
+        ):
             description, facts, series = describe_store(stack.store, writer.write_all, run.progress.part(0.4, 0.95))
         numbers = common.finish_description(run, description, "pixel")
-        run.write_report(lambda: description_report(description, facts, series, run.input_name, run.settings_in_words, run.warnings, run.progress))
+        run.write_report(
+            lambda: description_report(
+                description, facts, series, run.input_name, run.settings_in_words, run.warnings, run.progress
+            )
+        )
         run.present("OUTPUT", "missing share", partial(styles.size_raster, band=1, most=stretch(facts[0])[1]))
         return numbers
 
@@ -78,11 +89,18 @@ class SimulateRasters(Algorithm):
         self._options, self._source = _READING.build(run.values), StackSource(run)
 
     def execute(self, run: Run) -> dict[str, Any]:
-        with self._source.stored(self._options, 0.4) as stack, PunchOutputs(run.staged, stack.series, stack.store, stack.storage, run.provenance) as outputs:
+        with (
+            self._source.stored(self._options, 0.4) as stack,
+            PunchOutputs(run.staged, stack.series, stack.store, stack.storage, run.provenance) as outputs,
+        ):
             count = punch_store(stack.store, self._settled, outputs.take, run.progress.part(0.4, 1))
         run.progress.info(f"{count:,} of {stack.store.census.observed.sum():,} observed values are hidden.")
         dates = stack.series.dates[np.argsort(stack.series.position)]
-        run.present("OUTPUT", "simulated gaps", partial(styles.value_raster, band=1, dates=dates, limits=stack.store.census.limits, name=run.input_name))
+        run.present(
+            "OUTPUT",
+            "simulated gaps",
+            partial(styles.value_raster, band=1, dates=dates, limits=stack.store.census.limits, name=run.input_name),
+        )
         run.present("HIDDEN", "hidden pixels", partial(styles.size_raster, band=1, dates=dates, most=1))
         return {"HIDDEN_COUNT": count}
 
@@ -94,12 +112,21 @@ class CompareRasters(Algorithm):
         "The report tests each method against the best, and shows the errors by gap length and season, and whether "
         "the fills keep the data's variance and extremes. A stack that does not fit in memory is tried in sample windows."
     )
-    _options = Group(Options, [*common.option_settings(True, None, "each method's main setting", compared=True), FILL_UNSEEN])
+    _options = Group(
+        Options, [*common.option_settings(True, None, "each method's main setting", compared=True), FILL_UNSEEN]
+    )
 
     def declare(self) -> Iterable[Any]:
         first, last = StackSource.parameters(covariates=True)
-        methods = common.comparison_settings(RASTER_METHODS, (AutoRasters(), Quantile(), Eof(), Temporal(), Neighbours()))
-        errors = raster_output("ERRORS", "Errors by pixel", "A band for each method, with its RMSE wherever pixels were hidden.", wanted=False)
+        methods = common.comparison_settings(
+            RASTER_METHODS, (AutoRasters(), Quantile(), Eof(), Temporal(), Neighbours())
+        )
+        errors = raster_output(
+            "ERRORS",
+            "Errors by pixel",
+            "A band for each method, with its RMSE wherever pixels were hidden.",
+            wanted=False,
+        )
         return [*first, *methods, self._options, *last, *common.comparison_outputs(), errors]
 
     def open_inputs(self, run: Run) -> None:
@@ -107,12 +134,23 @@ class CompareRasters(Algorithm):
 
     def execute(self, run: Run) -> dict[str, str]:
         with self._source.stored(self._settled, 0.03) as stack:
-            comparison = compare_store(stack.store, run["METHODS"], self._settled, run["REPEATS"], self._source.budget, run.progress.part(0.03, 0.95))
+            comparison = compare_store(
+                stack.store,
+                run["METHODS"],
+                self._settled,
+                run["REPEATS"],
+                self._source.budget,
+                run.progress.part(0.03, 0.95),
+            )
         winner = common.finish_comparison(run, comparison)
         if "ERRORS" in run.staged:
             table = comparison.by_place()
             names = list(table["method"].unique())
             write_errors(run.staged["ERRORS"], stack.series.grid, table, run.provenance, run.progress)
-            style = partial(styles.size_raster, band=names.index(winner["WINNER_NAME"]) + 1, most=stretch(table["rmse"].to_numpy())[1])
+            style = partial(
+                styles.size_raster,
+                band=names.index(winner["WINNER_NAME"]) + 1,
+                most=stretch(table["rmse"].to_numpy())[1],
+            )
             run.present("ERRORS", f"RMSE of {winner['WINNER_NAME']}", style)
         return winner

@@ -28,11 +28,19 @@ from ..frame.settings import Group, Text, Whole
 from .stack import FILL_UNSEEN, StackSource
 
 _RASTERS = {
-    "OUTPUT": ("Filled stack", "With the input's grid, dates, data type, scale and offset. End its name with .tif or .nc.", True),
+    "OUTPUT": (
+        "Filled stack",
+        "With the input's grid, dates, data type, scale and offset. End its name with .tif or .nc.",
+        True,
+    ),
     "UNCERTAINTY": ("Uncertainty", "The width of each value's interval, and 0 where it was observed.", True),
     "LOWER": ("Lower ends of the intervals", "Where a value was observed, it is that value.", False),
     "UPPER": ("Upper ends of the intervals", "Where a value was observed, it is that value.", False),
-    "STATUS": ("Status", "0 observed, 1 filled, 2 outside the study area, and 3 and up for each reason to stay unfilled.", False),
+    "STATUS": (
+        "Status",
+        "0 observed, 1 filled, 2 outside the study area, and 3 and up for each reason to stay unfilled.",
+        False,
+    ),
 }
 
 
@@ -51,7 +59,13 @@ class RasterFill(Algorithm):
     @property
     def _options(self) -> Group[Options]:
         method = self.method.built
-        return Group(Options, [*option_settings(method.automatic, Intervals.CALIBRATED if method.has_intervals else None, self.tuned), FILL_UNSEEN])
+        return Group(
+            Options,
+            [
+                *option_settings(method.automatic, Intervals.CALIBRATED if method.has_intervals else None, self.tuned),
+                FILL_UNSEEN,
+            ],
+        )
 
     def declare(self) -> Iterable[Any]:
         first, last = StackSource.parameters(fill=True, covariates=self.method.built.automatic)
@@ -60,8 +74,19 @@ class RasterFill(Algorithm):
             self.method,
             self._options,
             *last,
-            Whole("TILE_SIZE", "Largest tile (pixels)", "Left empty, tiles are as large as the memory allows. Smaller ones give a cluster more jobs to share.", 4, default=None),
-            Text("SCHEDULER", "Dask scheduler", "The address of a trusted cluster whose workers have GapMend and see the work folder. Left empty, this machine works alone.", default=""),
+            Whole(
+                "TILE_SIZE",
+                "Largest tile (pixels)",
+                "Left empty, tiles are as large as the memory allows. Smaller ones give a cluster more jobs to share.",
+                4,
+                default=None,
+            ),
+            Text(
+                "SCHEDULER",
+                "Dask scheduler",
+                "The address of a trusted cluster whose workers have GapMend and see the work folder. Left empty, this machine works alone.",
+                default="",
+            ),
             *(raster_output(name, *about) for name, about in _RASTERS.items()),
             *fill_outputs(),
         ]
@@ -73,9 +98,22 @@ class RasterFill(Algorithm):
     def execute(self, run: Run) -> dict[str, Any]:
         method, options = self._settled
         paths = {name: run.staged[name] for name in _RASTERS if name in run.staged}
-        with Cluster(run["SCHEDULER"]) if run["SCHEDULER"] else nullcontext() as cluster, self._source.stored(options, 0.05) as stack:
-            with FillOutputs(paths, stack.series, stack.store, stack.storage, options, run.provenance, _companions(run)) as outputs:
-                result = fill_store(stack.store, method, options, self._source.budget, outputs.take, run.progress.part(0.05, 0.97), cluster)
+        with (
+            Cluster(run["SCHEDULER"]) if run["SCHEDULER"] else nullcontext() as cluster,
+            self._source.stored(options, 0.05) as stack,
+        ):
+            with FillOutputs(
+                paths, stack.series, stack.store, stack.storage, options, run.provenance, _companions(run)
+            ) as outputs:
+                result = fill_store(
+                    stack.store,
+                    method,
+                    options,
+                    self._source.budget,
+                    outputs.take,
+                    run.progress.part(0.05, 0.97),
+                    cluster,
+                )
             numbers = finish_fill(run, result)
         _present(run, result, stack.series.dates[np.argsort(stack.series.position)], np.asarray(stack.series.position))
         return numbers
@@ -86,7 +124,9 @@ def _companions(run: Run) -> dict[str, str]:
     folder, found = Path(run.results["OUTPUT"]).resolve().parent, {}
     for name in (_RASTERS.keys() - {"OUTPUT"}) & run.results.keys():
         path = Path(run.results[name]).resolve()
-        found[f"GAPMEND_{name}"] = Path(os.path.relpath(path, folder) if path.drive == folder.drive else path).as_posix()
+        found[f"GAPMEND_{name}"] = Path(
+            os.path.relpath(path, folder) if path.drive == folder.drive else path
+        ).as_posix()
     return dict(sorted(found.items()))
 
 
@@ -98,6 +138,10 @@ def _present(run: Run, result: Result[Stack], dates: Any, position: Any) -> None
     run.present("OUTPUT", "filled" if result.method.automatic else f"filled by {result.method.label}", values)
     run.present("LOWER", "lower ends", values)
     run.present("UPPER", "upper ends", values)
-    run.present("UNCERTAINTY", "uncertainty", partial(styles.size_raster, band=band, dates=dates, most=stretch(result.upper - result.lower)[1]))
+    run.present(
+        "UNCERTAINTY",
+        "uncertainty",
+        partial(styles.size_raster, band=band, dates=dates, most=stretch(result.upper - result.lower)[1]),
+    )
     reasons = [note for note in result.counts if is_unfilled(np.array(note))]
     run.present("STATUS", "status", partial(styles.status_raster, band=band, dates=dates, reasons=reasons))

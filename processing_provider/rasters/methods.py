@@ -29,13 +29,27 @@ class RasterQuantile(RasterFill):
     method = Group(
         Quantile,
         [
-            Whole("HALF_COLUMNS", "Half-width in columns (λx)", "Of the first window, which grows until it holds enough data.", 0),
-            Whole("HALF_ROWS", "Half-width in rows (λy)", "Of the first window, which grows until it holds enough data.", 0),
+            Whole(
+                "HALF_COLUMNS",
+                "Half-width in columns (λx)",
+                "Of the first window, which grows until it holds enough data.",
+                0,
+            ),
+            Whole(
+                "HALF_ROWS",
+                "Half-width in rows (λy)",
+                "Of the first window, which grows until it holds enough data.",
+                0,
+            ),
             Whole("HALF_SEASONS", "Half-width in seasons (λs)", "The dates before and after, within each year.", 0),
             Whole("HALF_YEARS", "Half-width in years (λa)", "The years before and after.", 0),
             Whole("MIN_IMAGES", "Least images with data (θ1)", "That a window must hold.", 2),
-            Whole("MIN_PIXELS", "Least pixels on the date (θ2)", "That a window must hold in the image being filled.", 1),
-            Whole("MIN_NEIGHBOURS", "Least values for the quantile (ν)", "At or around the pixel, on the other dates.", 1),
+            Whole(
+                "MIN_PIXELS", "Least pixels on the date (θ2)", "That a window must hold in the image being filled.", 1
+            ),
+            Whole(
+                "MIN_NEIGHBOURS", "Least values for the quantile (ν)", "At or around the pixel, on the other dates.", 1
+            ),
         ],
     )
 
@@ -50,10 +64,21 @@ class RasterEof(RasterFill):
     method = Group(
         Eof,
         [
-            Whole("RANK", "Number of modes", "Left empty, it is chosen on values set aside in the shape of clouds.", 1, main=True),
+            Whole(
+                "RANK",
+                "Number of modes",
+                "Left empty, it is chosen on values set aside in the shape of clouds.",
+                1,
+                main=True,
+            ),
             Whole("MAX_RANK", "Most modes", "When their number is chosen.", 1),
             Whole("ITERATIONS", "Most iterations for each mode", "It stops sooner if the fills have settled.", 1),
-            Number("TOLERANCE", "Tolerance", "The change, relative to the data's deviation, at which the fills count as settled.", 0),
+            Number(
+                "TOLERANCE",
+                "Tolerance",
+                "The change, relative to the data's deviation, at which the fills count as settled.",
+                0,
+            ),
         ],
     )
 
@@ -68,12 +93,27 @@ class RasterTemporal(RasterFill):
     method = Group(
         Temporal,
         [
-            Choice("CURVE", "Curve", "The double logistic is TIMESAT's, with one growing season in each period.", {curve.text: curve for curve in Curve}, main=True),
-            Flag("ENVELOPE", "Follow the upper envelope", "Distrusts low values, as haze only ever lowers a vegetation index. Leave it off for other data."),
+            Choice(
+                "CURVE",
+                "Curve",
+                "The double logistic is TIMESAT's, with one growing season in each period.",
+                {curve.text: curve for curve in Curve},
+                main=True,
+            ),
+            Flag(
+                "ENVELOPE",
+                "Follow the upper envelope",
+                "Distrusts low values, as haze only ever lowers a vegetation index. Leave it off for other data.",
+            ),
             Whole("HALF_WINDOW", "Half-window (images)", "For Savitzky-Golay.", 1),
             Whole("DEGREE", "Degree of the polynomial", "For Savitzky-Golay.", 0),
             Whole("HARMONICS", "Harmonics", "For HANTS: the frequencies above the mean.", 1),
-            Number("PERIOD", "Period (days)", "For HANTS and the double logistic; in images if there are no dates. Left empty, a year.", 0),
+            Number(
+                "PERIOD",
+                "Period (days)",
+                "For HANTS and the double logistic; in images if there are no dates. Left empty, a year.",
+                0,
+            ),
         ],
     )
 
@@ -88,7 +128,13 @@ class RasterDct(RasterFill):
     method = Group(
         Dct,
         [
-            Number("TIME_WEIGHT", "Weight of time", "How strongly successive images are tied, beside adjacent pixels. Lower it where images differ much.", 0, main=True),
+            Number(
+                "TIME_WEIGHT",
+                "Weight of time",
+                "How strongly successive images are tied, beside adjacent pixels. Lower it where images differ much.",
+                0,
+                main=True,
+            ),
             Number("SMOOTHING", "Smoothing (s)", "The penalty on roughness in the last iteration.", 0),
             Whole("ITERATIONS", "Iterations", "Wide gaps need more.", 2),
         ],
@@ -107,7 +153,12 @@ class RasterNeighbours(RasterFill):
         Neighbours,
         [
             Number("RADIUS", "Radius (pixels)", "Within which neighbours are sought.", 1, 30, main=True),
-            Whole("MIN_PAIRS", "Least pairs", "With fewer pairs of a neighbour now and in another year, the second stage fills the pixel.", 1),
+            Whole(
+                "MIN_PAIRS",
+                "Least pairs",
+                "With fewer pairs of a neighbour now and in another year, the second stage fills the pixel.",
+                1,
+            ),
             Whole("MAX_PAIRS", "Most pairs", "The nearest years and neighbours are taken first.", 1),
         ],
     )

@@ -37,14 +37,31 @@ from ..frame.settings import Flag, Group, Setting, Text, Whole, explained, is_gi
 
 _RASTER_SUFFIXES = {".tif", ".tiff", ".nc", ".nc4", ".hdf", ".jp2", ".img", ".asc", ".vrt"}
 
-FILL_UNSEEN = Flag("FILL_UNSEEN", "Fill pixels that are never observed", "Without a mask they are taken as outside the study area, like land in a sea product.")
+FILL_UNSEEN = Flag(
+    "FILL_UNSEEN",
+    "Fill pixels that are never observed",
+    "Without a mask they are taken as outside the study area, like land in a sea product.",
+)
 _READING = [
     Text("VARIABLE", "Variable", "The one to use, in a NetCDF or HDF file that has several."),
     Whole("BAND", "Band", "The one to use, where each file has the spectral bands of one date.", 1),
-    Text("DATES", "Dates", "Overrides the dates found: one for each image, with commas between them, or such as '2004-01-01 every 16 days'."),
-    Whole("SEASON_LENGTH", "Images in a year", "Overrides the seasons found from the dates. They are then counted in band order.", 1),
+    Text(
+        "DATES",
+        "Dates",
+        "Overrides the dates found: one for each image, with commas between them, or such as '2004-01-01 every 16 days'.",
+    ),
+    Whole(
+        "SEASON_LENGTH",
+        "Images in a year",
+        "Overrides the seasons found from the dates. They are then counted in band order.",
+        1,
+    ),
 ]
-_CREATE_DATES = Text("CREATE_DATES", "Create absent dates", "A step such as '16 days', or a list of dates. Those that the stack lacks are added and filled.")
+_CREATE_DATES = Text(
+    "CREATE_DATES",
+    "Create absent dates",
+    "A step such as '16 days', or a list of dates. Those that the stack lacks are added and filled.",
+)
 
 
 class _Layers(QgsProcessingParameterMultipleLayers):
@@ -73,19 +90,52 @@ class StackSource:
             return explained(_Layers(name, label, kinds.TypeRaster, optional=name != "INPUT"), help, main)
 
         mask = _Mask("MASK", "Study area", optional=True, types=[kinds.TypeRaster, kinds.TypeVectorPolygon])
-        folder = QgsProcessingParameterFile("WORK_FOLDER", "Work folder", QgsProcessingParameterFile.Behavior.Folder, optional=True)
+        folder = QgsProcessingParameterFile(
+            "WORK_FOLDER", "Work folder", QgsProcessingParameterFile.Behavior.Folder, optional=True
+        )
         first = [
             layers("INPUT", "Raster stack", "One layer with a band for each date, or one layer for each date.", True),
-            explained(mask, "Polygons, or a raster that is 0 or nodata outside, in any CRS. Nothing outside is filled or used."),
+            explained(
+                mask,
+                "Polygons, or a raster that is 0 or nodata outside, in any CRS. Nothing outside is filled or used.",
+            ),
         ]
         last: list[Any | Setting] = [
-            layers("QUALITY", "Quality layers", "Flags on the stack's grid, for each date or one for all. Pixels without a good flag become gaps."),
+            layers(
+                "QUALITY",
+                "Quality layers",
+                "Flags on the stack's grid, for each date or one for all. Pixels without a good flag become gaps.",
+            ),
             Text("GOOD_VALUES", "Good quality flags", "Numbers or ranges, such as 0, 4-6.", default=""),
-            Text("QUALITY_BITS", "Quality bits", "The bits that hold the flag, counted from 0, such as 0-1. Left empty, the whole number.", default=""),
-            *([layers("COVARIATES", "Covariates", "Rasters such as elevation, on any grid, that may explain the values.")] * covariates),
+            Text(
+                "QUALITY_BITS",
+                "Quality bits",
+                "The bits that hold the flag, counted from 0, such as 0-1. Left empty, the whole number.",
+                default="",
+            ),
+            *(
+                [
+                    layers(
+                        "COVARIATES",
+                        "Covariates",
+                        "Rasters such as elevation, on any grid, that may explain the values.",
+                    )
+                ]
+                * covariates
+            ),
             Group(SeriesSettings, _READING + [_CREATE_DATES] * fill),
-            Whole("MEMORY", "Memory (MB)", "The most for the whole process. A stack that does not fit is worked on in tiles.", 1, default=Budget.megabytes),
-            explained(folder, "For a working copy of the stack, and finished tiles to resume from. Left empty, it is the output's folder.", False),
+            Whole(
+                "MEMORY",
+                "Memory (MB)",
+                "The most for the whole process. A stack that does not fit is worked on in tiles.",
+                1,
+                default=Budget.megabytes,
+            ),
+            explained(
+                folder,
+                "For a working copy of the stack, and finished tiles to resume from. Left empty, it is the output's folder.",
+                False,
+            ),
         ]
         return first, last
 
@@ -94,12 +144,21 @@ class StackSource:
         self._sources = _sources(run, "INPUT")
         require(self._sources, "INPUT has no layer. Choose one with a band for each date, or one layer for each date.")
         names = [source.label or source.file.stem for source in self._sources]
-        run.input_name = names[0] if len(names) == 1 else commonprefix(names).rstrip("0123456789._- ") or f"{len(names)} rasters"
+        run.input_name = (
+            names[0] if len(names) == 1 else commonprefix(names).rstrip("0123456789._- ") or f"{len(names)} rasters"
+        )
         quality = _sources(run, "QUALITY")
         require(quality or not run["GOOD_VALUES"], "GOOD_VALUES needs QUALITY layers. Choose them, or leave it empty.")
         rule = QualityRule.parse(run["GOOD_VALUES"], run["QUALITY_BITS"]) if quality else None
-        self._overlays = Overlays(_mask(run), quality, rule, _sources(run, "COVARIATES") if run.algorithm.parameterDefinition("COVARIATES") else ())
-        self._settings = Group(SeriesSettings, _READING + [_CREATE_DATES] * ("CREATE_DATES" in run.values)).build(run.values)
+        self._overlays = Overlays(
+            _mask(run),
+            quality,
+            rule,
+            _sources(run, "COVARIATES") if run.algorithm.parameterDefinition("COVARIATES") else (),
+        )
+        self._settings = Group(SeriesSettings, _READING + [_CREATE_DATES] * ("CREATE_DATES" in run.values)).build(
+            run.values
+        )
         self.budget = Budget(run["MEMORY"], run.values.get("TILE_SIZE"))
         self._folder = run.algorithm.parameterAsString(run.parameters, "WORK_FOLDER", run.context)
 
@@ -133,7 +192,11 @@ def _items(run: Run, name: str) -> Iterator[Any]:
                 yield one
             elif is_given(one):
                 layer = QgsProcessingUtils.mapLayerFromString(str(one), run.context, False)
-                yield from [layer] if isinstance(layer, (QgsRasterLayer, QgsVectorLayer)) else _paths(layer.source() if layer else str(one), name)
+                yield from (
+                    [layer]
+                    if isinstance(layer, (QgsRasterLayer, QgsVectorLayer))
+                    else _paths(layer.source() if layer else str(one), name)
+                )
 
 
 def _paths(text: str, name: str) -> list[str]:
@@ -146,7 +209,10 @@ def _paths(text: str, name: str) -> list[str]:
         files = sorted(str(file) for file in matches if file.suffix.lower() in _RASTER_SUFFIXES and file.name[0] != ".")
         require(files or path.is_dir(), f"{name}: no raster matches '{text}'. Check the path.")
         return files or [text]
-    require(":" in text[2:] or text.startswith("/vsi") or Path(text.partition("|")[0]).exists(), f"{name}: there is no file or layer '{text}'. Check its path.")
+    require(
+        ":" in text[2:] or text.startswith("/vsi") or Path(text.partition("|")[0]).exists(),
+        f"{name}: there is no file or layer '{text}'. Check its path.",
+    )
     return [text]
 
 
@@ -155,9 +221,16 @@ def _source(item: Any, name: str, run: Run) -> Source:
         source = Source(item)
     elif isinstance(item, QgsRasterLayer) and item.providerType() == "gdal":
         provider = item.dataProvider()
-        nodata = tuple(tuple(_ends(extra) for extra in provider.userNoDataValues(band + 1)) for band in range(item.bandCount()))
+        nodata = tuple(
+            tuple(_ends(extra) for extra in provider.userNoDataValues(band + 1)) for band in range(item.bandCount())
+        )
         crs = item.crs().toWkt() if item.crs() != provider.crs() else ""
-        source = Source(item.source(), Path(item.name()).stem if Path(item.name()).suffix in _RASTER_SUFFIXES else item.name(), crs, nodata)
+        source = Source(
+            item.source(),
+            Path(item.name()).stem if Path(item.name()).suffix in _RASTER_SUFFIXES else item.name(),
+            crs,
+            nodata,
+        )
     else:
         raise InputError(f"{name}: '{item.name()}' is not a raster file. Export it to GeoTIFF first.")
     run.input_files.append(source.file)
@@ -176,9 +249,14 @@ def _sources(run: Run, name: str) -> list[Source]:
 def _mask(run: Run) -> Source | Polygons | None:
     item = next(_items(run, "MASK"), None)
     if isinstance(item, str) and Path(item).suffix.lower() not in _RASTER_SUFFIXES:
-        item = QgsProcessingUtils.mapLayerFromString(item, run.context, True, QgsProcessingUtils.LayerHint.Vector) or item
+        item = (
+            QgsProcessingUtils.mapLayerFromString(item, run.context, True, QgsProcessingUtils.LayerHint.Vector) or item
+        )
     if not isinstance(item, QgsVectorLayer):
         return None if item is None else _source(item, "MASK", run)
     shapes = [feature.geometry() for feature in item.getFeatures() if not feature.geometry().isEmpty()]
-    require(any(shape.area() > 0 for shape in shapes), f"MASK ('{item.name()}') has no polygon. Choose polygons or a raster.")
+    require(
+        any(shape.area() > 0 for shape in shapes),
+        f"MASK ('{item.name()}') has no polygon. Choose polygons or a raster.",
+    )
     return Polygons(tuple(bytes(shape.asWkb()) for shape in shapes), item.crs().toWkt())

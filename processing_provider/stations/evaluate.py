@@ -44,7 +44,9 @@ class DescribeStations(Algorithm):
     )
 
     def declare(self) -> Iterable[Any]:
-        stations = layer_output("OUTPUT", "Gaps by station", "A feature for each station, with missing_share, longest_gap and gap_count.")
+        stations = layer_output(
+            "OUTPUT", "Gaps by station", "A feature for each station, with missing_share, longest_gap and gap_count."
+        )
         return [*station_parameters(), CODES, *READING, stations, *common.description_outputs()]
 
     def open_inputs(self, run: Run) -> None:
@@ -57,9 +59,17 @@ class DescribeStations(Algorithm):
         description = Description(panel.times)
         facts = description.add(panel.values, panel.stations)
         numbers = common.finish_description(run, description, "station")
-        run.write_report(lambda: description_report(description, facts, panel, run.input_name, run.settings_in_words, run.warnings, run.progress))
-        table = pd.DataFrame({"station": panel.stations, **dict(zip(PLACE_FACTS, facts))}).astype(dict.fromkeys(PLACE_FACTS[1:], np.int64))
-        write_table(run, "OUTPUT", table, [model.geometry() for model in layer.models], self._source.shape, self._source.crs)
+        run.write_report(
+            lambda: description_report(
+                description, facts, panel, run.input_name, run.settings_in_words, run.warnings, run.progress
+            )
+        )
+        table = pd.DataFrame({"station": panel.stations, **dict(zip(PLACE_FACTS, facts))}).astype(
+            dict.fromkeys(PLACE_FACTS[1:], np.int64)
+        )
+        write_table(
+            run, "OUTPUT", table, [model.geometry() for model in layer.models], self._source.shape, self._source.crs
+        )
         run.present("OUTPUT", "missing share", partial(styles.graded_points, field="missing_share", values=facts[0]))
         return numbers
 
@@ -74,8 +84,20 @@ class SimulateStations(Algorithm):
     _simulation, _blocks = common.simulation_groups(clouds=False)
 
     def declare(self) -> Iterable[Any]:
-        output = layer_output("OUTPUT", "Series with new gaps", "A feature for each station and step, with the fields truth and hidden added.")
-        return [*station_parameters(), self._simulation, self._blocks, CODES, *READING, output, QgsProcessingOutputNumber("HIDDEN_COUNT", "Values hidden")]
+        output = layer_output(
+            "OUTPUT",
+            "Series with new gaps",
+            "A feature for each station and step, with the fields truth and hidden added.",
+        )
+        return [
+            *station_parameters(),
+            self._simulation,
+            self._blocks,
+            CODES,
+            *READING,
+            output,
+            QgsProcessingOutputNumber("HIDDEN_COUNT", "Values hidden"),
+        ]
 
     def open_inputs(self, run: Run) -> None:
         self._settled = self._simulation.build(run.values, blocks=self._blocks.build(run.values))
@@ -99,12 +121,23 @@ class CompareStations(Algorithm):
         "The report tests each method against the best, and shows the errors by gap length, season and station, and "
         "whether the fills keep the data's variance, extremes and dry days. A method that fails is listed with its reason."
     )
-    _options = Group(Options, [*common.option_settings(True, None, "each method's main setting", compared=True), EXTEND])
+    _options = Group(
+        Options, [*common.option_settings(True, None, "each method's main setting", compared=True), EXTEND]
+    )
 
     def declare(self) -> Iterable[Any]:
         usual = AutoStations(), Cutoff(), Svd(), Flknn(), Sdpd(), Simple(Rule.LINEAR), Simple(Rule.NORMAL_RATIO)
-        errors = layer_output("ERRORS", "Errors by station", "A feature for each station and method, with count, rmse, mae and bias.")
-        return [*station_parameters(), *common.comparison_settings(STATION_METHODS, usual), self._options, *READING, *common.comparison_outputs(), errors]
+        errors = layer_output(
+            "ERRORS", "Errors by station", "A feature for each station and method, with count, rmse, mae and bias."
+        )
+        return [
+            *station_parameters(),
+            *common.comparison_settings(STATION_METHODS, usual),
+            self._options,
+            *READING,
+            *common.comparison_outputs(),
+            errors,
+        ]
 
     def open_inputs(self, run: Run) -> None:
         self._settled = self._options.build(run.values)
@@ -116,7 +149,18 @@ class CompareStations(Algorithm):
         winner, table = common.finish_comparison(run, comparison, layer.panel.stations), comparison.by_place()
         places = table.pop("place")
         table.insert(0, "station", np.array(layer.panel.stations, object)[places])
-        write_table(run, "ERRORS", table, [layer.models[place].geometry() for place in places], self._source.shape, self._source.crs)
+        write_table(
+            run,
+            "ERRORS",
+            table,
+            [layer.models[place].geometry() for place in places],
+            self._source.shape,
+            self._source.crs,
+        )
         best = table["rmse"][table["method"] == winner["WINNER_NAME"]].to_numpy()
-        run.present("ERRORS", f"RMSE of {winner['WINNER_NAME']}", partial(styles.graded_points, field="rmse", values=best, only=("method", winner["WINNER_NAME"])))
+        run.present(
+            "ERRORS",
+            f"RMSE of {winner['WINNER_NAME']}",
+            partial(styles.graded_points, field="rmse", values=best, only=("method", winner["WINNER_NAME"])),
+        )
         return winner

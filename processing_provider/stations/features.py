@@ -70,7 +70,9 @@ def _blank(width: int, index: int, station: Any, geometry: QgsGeometry) -> QgsFe
 def write_series(run: Run, panel: Panel, xy: Floats | None, crs: str, progress: Progress) -> None:
     """``OUTPUT`` as a new layer with the fields station, time and value."""
     places = np.full((len(panel.stations), 2), np.nan) if xy is None else xy
-    points = [QgsGeometry() if np.isnan(x + y) else QgsGeometry.fromPointXY(QgsPointXY(x, y)) for x, y in places.tolist()]
+    points = [
+        QgsGeometry() if np.isnan(x + y) else QgsGeometry.fromPointXY(QgsPointXY(x, y)) for x, y in places.tolist()
+    ]
     blanks = _objects([_blank(3, 0, *pair) for pair in zip(panel.stations, points)])
     stamps = _objects(attribute_values(panel.times))
 
@@ -82,19 +84,39 @@ def write_series(run: Run, panel: Panel, xy: Floats | None, crs: str, progress: 
             yield features.tolist()
 
     fields = [QgsField("station", compat.TEXT), QgsField("time", type_for(panel.times)), QgsField("value", compat.REAL)]
-    write_features(run, "OUTPUT", fields, batches(), compat.NO_GEOMETRY if xy is None else compat.POINT, QgsCoordinateReferenceSystem(crs))
+    write_features(
+        run,
+        "OUTPUT",
+        fields,
+        batches(),
+        compat.NO_GEOMETRY if xy is None else compat.POINT,
+        QgsCoordinateReferenceSystem(crs),
+    )
 
 
 def write_extended(
-    run: Run, source: StationSource, layer: StationLayer, columns: Mapping[str, Column], progress: Progress, emptied: Bools | None = None
+    run: Run,
+    source: StationSource,
+    layer: StationLayer,
+    columns: Mapping[str, Column],
+    progress: Progress,
+    emptied: Bools | None = None,
 ) -> list[QgsField]:
     """``OUTPUT`` as the input's features with more fields, and new ones for its absent rows.
 
     The value is set to NULL in the ``emptied`` cells. Returns the output's fields.
     """
-    fields = _with_room_for(source.fields, list(columns), progress) + [QgsField(name, column.type) for name, column in columns.items()]
-    blanks = _objects([_blank(len(fields), source.id, model.attribute(source.id), model.geometry()) for model in layer.models])
-    stamps = _objects(_time_writer(source, layer)(layer.panel.times)) if (layer.rows < 0).any() else np.empty(len(layer.rows), object)
+    fields = _with_room_for(source.fields, list(columns), progress) + [
+        QgsField(name, column.type) for name, column in columns.items()
+    ]
+    blanks = _objects(
+        [_blank(len(fields), source.id, model.attribute(source.id), model.geometry()) for model in layer.models]
+    )
+    stamps = (
+        _objects(_time_writer(source, layer)(layer.panel.times))
+        if (layer.rows < 0).any()
+        else np.empty(len(layer.rows), object)
+    )
 
     def batches() -> Iterator[list[QgsFeature]]:
         next_fid = layer.next_fid
@@ -125,7 +147,9 @@ def _with_room_for(fields: Sequence[QgsField], new: Sequence[str], progress: Pro
         field.setConstraints(type(field.constraints())())
         if field.name().lower() in new:
             name = unused_name(f"{field.name()}_in", [other.name() for other in copies])
-            progress.warn(f"The input's field '{field.name()}' is kept as '{name}', since the output has one of that name.")
+            progress.warn(
+                f"The input's field '{field.name()}' is kept as '{name}', since the output has one of that name."
+            )
             field.setName(name)
     return copies
 
@@ -137,7 +161,9 @@ def _time_writer(source: StationSource, layer: StationLayer) -> Callable[[Array]
         return qt_dates
     if isinstance(example, QDateTime):
         moved = "moved to UTC" in layer.times.description
-        return qt_date_times if moved else lambda times: [_on_clock_of(example, stamp) for stamp in qt_date_times(times)]
+        return (
+            qt_date_times if moved else lambda times: [_on_clock_of(example, stamp) for stamp in qt_date_times(times)]
+        )
     convert = type(example) if field.isNumeric() else str
     return lambda times: [convert(text) for text in layer.times.write(times)]
 

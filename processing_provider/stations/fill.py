@@ -22,7 +22,9 @@ from ..frame.settings import Flag, Group
 from .features import Column, write_extended
 from .layer import READING, StationLayer, StationSource, station_parameters
 
-EXTEND = Flag("EXTEND", "Fill beyond each station's record", "Also fills before a station's first and after its last observation.")
+EXTEND = Flag(
+    "EXTEND", "Fill beyond each station's record", "Also fills before a station's first and after its last observation."
+)
 
 
 class StationFill(Algorithm):
@@ -44,8 +46,21 @@ class StationFill(Algorithm):
         return Group(Options, [*option_settings(self.method.built.automatic, self.intervals, self.tuned), EXTEND])
 
     def declare(self) -> Iterable[Any]:
-        filled = layer_output("OUTPUT", "Filled series", "A feature for each station and step, with the fields filled, status, lower, upper and note added.")
-        return [*station_parameters(), self.method, *self.more_parameters(), self._options, *READING, filled, *self.more_outputs(), *fill_outputs()]
+        filled = layer_output(
+            "OUTPUT",
+            "Filled series",
+            "A feature for each station and step, with the fields filled, status, lower, upper and note added.",
+        )
+        return [
+            *station_parameters(),
+            self.method,
+            *self.more_parameters(),
+            self._options,
+            *READING,
+            filled,
+            *self.more_outputs(),
+            *fill_outputs(),
+        ]
 
     def more_parameters(self) -> list[Any]:
         """Those that are not the method's settings."""

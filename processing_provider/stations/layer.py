@@ -45,7 +45,13 @@ _MOST_KEPT = 12_000_000
 _METRES_IN_A_DEGREE = 111_195
 
 READING = (
-    Text("STEP", "Time step", "Such as '1 day', '15 minutes' or '1 month'. Left empty, it is inferred.", lambda text: Step.parse(text) if text else None, default=None),
+    Text(
+        "STEP",
+        "Time step",
+        "Such as '1 day', '15 minutes' or '1 month'. Left empty, it is inferred.",
+        lambda text: Step.parse(text) if text else None,
+        default=None,
+    ),
     Choice(
         "DATE_FORMAT",
         "Form of the times",
@@ -53,12 +59,26 @@ READING = (
         labelled(DateFormat, "detect", "day first", "month first", "spreadsheet serial numbers", "step numbers"),
         default=DateFormat.DETECT,
     ),
-    Choice("DECIMAL", "Decimal mark", "For numbers written as text, such as 1,234, where no other number tells.", labelled(DecimalMark, "detect", "point", "comma"), default=DecimalMark.DETECT),
+    Choice(
+        "DECIMAL",
+        "Decimal mark",
+        "For numbers written as text, such as 1,234, where no other number tells.",
+        labelled(DecimalMark, "detect", "point", "comma"),
+        default=DecimalMark.DETECT,
+    ),
     Choice(
         "DUPLICATES",
         "Different values for one station and time",
         "Rows that agree always merge.",
-        labelled(Duplicates, "refuse", "keep the first", "keep the last", "take the mean", "take the least", "take the greatest"),
+        labelled(
+            Duplicates,
+            "refuse",
+            "keep the first",
+            "keep the last",
+            "take the mean",
+            "take the least",
+            "take the greatest",
+        ),
         default=Duplicates.REFUSE,
     ),
 )
@@ -74,9 +94,14 @@ def station_parameters(usual_value: str = "value") -> list[Any]:
     }
     defaults = {**USUAL_NAMES, "VALUE_FIELD": usual_value}
     return [
-        explained(source, "Points or a table, with one feature for each station and time. 'Import station series' makes one."),
+        explained(
+            source, "Points or a table, with one feature for each station and time. 'Import station series' makes one."
+        ),
         *(
-            explained(QgsProcessingParameterField(name, label, defaults[name], "INPUT", optional=True), f"{help} Left empty, it is the one field that fits.")
+            explained(
+                QgsProcessingParameterField(name, label, defaults[name], "INPUT", optional=True),
+                f"{help} Left empty, it is the one field that fits.",
+            )
             for name, (label, help) in helps.items()
         ),
     ]
@@ -88,7 +113,7 @@ def note_input(run: Run, layer: Any) -> None:
         parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
         if path := parts.get("path"):
             run.input_files.append(Path(path))
-            run.input_tables.append(f"{Path(path).name}' table=\"{parts.get('layerName') or Path(path).stem}\"")
+            run.input_tables.append(f'{Path(path).name}\' table="{parts.get("layerName") or Path(path).stem}"')
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,15 +140,26 @@ class StationSource:
         self._source = algorithm.parameterAsSource(run.parameters, "INPUT", run.context)
         if self._source is None:
             given = run.parameters.get("INPUT")
-            raise InputError(f"INPUT{f' ({given})' if isinstance(given, str) else ''} cannot be opened as a vector layer or a table. Check that it exists.")
+            raise InputError(
+                f"INPUT{f' ({given})' if isinstance(given, str) else ''} cannot be opened as a vector layer or a table. Check that it exists."
+            )
         layer = algorithm.parameterAsVectorLayer(run.parameters, "INPUT", run.context)
         note_input(run, layer)
         name = self._source.sourceName()
-        run.input_name = Path(name).stem if run.input_files and name.endswith(run.input_files[0].suffix or "/") else name
-        self.fields, self.shape, self.crs = list(self._source.fields()), self._source.wkbType(), self._source.sourceCrs()
+        run.input_name = (
+            Path(name).stem if run.input_files and name.endswith(run.input_files[0].suffix or "/") else name
+        )
+        self.fields, self.shape, self.crs = (
+            list(self._source.fields()),
+            self._source.wkbType(),
+            self._source.sourceCrs(),
+        )
         sample = [feature.attributes() for feature in self._features(QgsFeatureRequest().setLimit(50))]
         require(sample, "INPUT has no features. Check its filter and selection, or choose another layer.")
-        asked = {name: algorithm.parameterAsString(run.parameters, name, run.context) if run.parameters.get(name) else "" for name in USUAL_NAMES}
+        asked = {
+            name: algorithm.parameterAsString(run.parameters, name, run.context) if run.parameters.get(name) else ""
+            for name in USUAL_NAMES
+        }
         if asked["VALUE_FIELD"] == usual_value:
             asked["VALUE_FIELD"] = ""
         found = find_fields(self.fields, sample, asked, usual_value)
@@ -140,7 +176,11 @@ class StationSource:
         run, columns = self._run, _Columns(self, self._run["DECIMAL"])
         count, kept = max(self._source.featureCount(), 1), []
         features = self._features(QgsFeatureRequest())
-        progress.info("The station is in '{ID_FIELD}', the time in '{TIME_FIELD}' and the value in '{VALUE_FIELD}'.".format(**run.values))
+        progress.info(
+            "The station is in '{ID_FIELD}', the time in '{TIME_FIELD}' and the value in '{VALUE_FIELD}'.".format(
+                **run.values
+            )
+        )
         try:
             while batch := list(islice(features, BATCH)):
                 progress(min(columns.count / count, 1))
@@ -150,7 +190,9 @@ class StationSource:
             panel, cells, values, times = columns.panel(run["DATE_FORMAT"], self._step, run["DUPLICATES"], progress)
         except Conflict as error:
             where = " and ".join(str(columns.feature_id(row)) for row in error.rows)
-            raise InputError(f"{error} They are in features {where}. Correct them, or choose a rule in DUPLICATES.") from None
+            raise InputError(
+                f"{error} They are in features {where}. Correct them, or choose a rule in DUPLICATES."
+            ) from None
         except RowError as error:
             raise InputError(f"'{run.input_name}', feature {columns.feature_id(error.rows[0])}: {error}") from None
         progress.info(panel.summary)
@@ -180,11 +222,15 @@ class StationSource:
         if all(point is None for point in points):
             return None
         if self.crs.isValid():
-            transform = QgsCoordinateTransform(self.crs, QgsCoordinateReferenceSystem("EPSG:4326"), self._run.context.transformContext())
+            transform = QgsCoordinateTransform(
+                self.crs, QgsCoordinateReferenceSystem("EPSG:4326"), self._run.context.transformContext()
+            )
             try:
                 points = [None if point is None else transform.transform(point) for point in points]
             except QgsCsException:
-                raise InputError(f"The stations cannot be placed on the globe with the layer's CRS ({self.crs.authid()}). Correct it.") from None
+                raise InputError(
+                    f"The stations cannot be placed on the globe with the layer's CRS ({self.crs.authid()}). Correct it."
+                ) from None
         xy = np.array([(np.nan, np.nan) if point is None else (point.x(), point.y()) for point in points])
         if (np.abs(xy) > (360, 90)).any():
             progress.warn("The layer has no CRS, or one that its coordinates do not fit, so they are taken as metres.")
@@ -218,7 +264,15 @@ class _Columns:
         else:
             values.append(np.array([value if type(value) in (float, int) else np.nan for value in found], np.float64))
         if source.fid is not None:
-            keys.append(np.array([key if type(key) is int else -1 for key in map(QgsFeature.attribute, features, repeat(source.fid))], np.int64))
+            keys.append(
+                np.array(
+                    [
+                        key if type(key) is int else -1
+                        for key in map(QgsFeature.attribute, features, repeat(source.fid))
+                    ],
+                    np.int64,
+                )
+            )
         self.count += len(features)
 
     def _texts(self, features: list[QgsFeature], index: int, what: str) -> Array:
@@ -230,17 +284,25 @@ class _Columns:
         elif kinds == {str}:
             texts = np.array(list(map(str.strip, values)), object)
         else:
-            texts = np.array(["" if compat.is_null(value) else time_text(value).strip().removesuffix(".0") for value in values], object)
+            texts = np.array(
+                ["" if compat.is_null(value) else time_text(value).strip().removesuffix(".0") for value in values],
+                object,
+            )
         if (empty := texts == "").any():
             name = self._source.fields[index].name()
-            raise RowError(f"The {what} in the field '{name}' is missing. Fill it in, or remove the feature.", self.count + int(empty.argmax()))
+            raise RowError(
+                f"The {what} in the field '{name}' is missing. Fill it in, or remove the feature.",
+                self.count + int(empty.argmax()),
+            )
         return texts
 
     def next_fid(self) -> int | None:
         keys = np.concatenate([np.zeros(0, np.int64), *self._parts[3]])
         return int(keys.max()) + 1 if len(keys) and keys.min() >= 0 and pd.Index(keys).is_unique else None
 
-    def panel(self, form: DateFormat, step: Step | None, duplicates: Duplicates, progress: Progress) -> tuple[Panel, Ints, Floats, ReadTimes]:
+    def panel(
+        self, form: DateFormat, step: Step | None, duplicates: Duplicates, progress: Progress
+    ) -> tuple[Panel, Ints, Floats, ReadTimes]:
         station, time = (np.concatenate(part) for part in self._parts[:2])
         values = self._reader.finish(progress) if self._reader else np.concatenate(self._parts[2])
         for part in self._parts[:3]:
@@ -257,4 +319,8 @@ class _Columns:
             len(names) < max(0.9 * len(station), 50),
             f"Nearly every feature has its own id ({listing(names, 3)}), so ID_FIELD cannot be the station's. Choose another field.",
         )
-        return *Panel.from_rows(pd.Categorical.from_codes(station, names), read.times[time], values, step, duplicates), values, read
+        return (
+            *Panel.from_rows(pd.Categorical.from_codes(station, names), read.times[time], values, step, duplicates),
+            values,
+            read,
+        )

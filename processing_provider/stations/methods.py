@@ -59,24 +59,80 @@ class StationCutoff(StationFill):
     method = Group(
         Cutoff,
         [
-            Choice("SELECTION", "Choose references", "How a station's reference stations are chosen.", labelled(Selection, "by correlation", "by number", "with penalty and relaxation"), main=True),
-            Number("CUTOFF", "Least correlation of a reference", "A station that has none this close uses its best correlated one.", 0, 1, main=True),
-            Whole("NEIGHBOURS", "Number of references", "When they are chosen by number; with penalty and relaxation, the count that divides the two.", 1, main=True),
-            Whole("PENALTY", "References after the penalty", "What a station with more than NEIGHBOURS references is cut down to.", 1),
-            Whole("RELAXATION", "References after the relaxation", "What a station with fewer than NEIGHBOURS references is given. 0 leaves it as it is.", 0),
+            Choice(
+                "SELECTION",
+                "Choose references",
+                "How a station's reference stations are chosen.",
+                labelled(Selection, "by correlation", "by number", "with penalty and relaxation"),
+                main=True,
+            ),
+            Number(
+                "CUTOFF",
+                "Least correlation of a reference",
+                "A station that has none this close uses its best correlated one.",
+                0,
+                1,
+                main=True,
+            ),
+            Whole(
+                "NEIGHBOURS",
+                "Number of references",
+                "When they are chosen by number; with penalty and relaxation, the count that divides the two.",
+                1,
+                main=True,
+            ),
+            Whole(
+                "PENALTY",
+                "References after the penalty",
+                "What a station with more than NEIGHBOURS references is cut down to.",
+                1,
+            ),
+            Whole(
+                "RELAXATION",
+                "References after the relaxation",
+                "What a station with fewer than NEIGHBOURS references is given. 0 leaves it as it is.",
+                0,
+            ),
             Whole("ADJACENT", "Adjacent seasons", "The seasons on each side that also count in the seasonal means.", 0),
-            Choice("CORRELATION", "Correlation", "The measure that ranks the stations.", labelled(Correlation, "Pearson", "Spearman", "Kendall")),
-            Flag("COMPLETE_ROWS", "Correlate over complete times only", "As the authors' program does. Otherwise each pair uses the times that both have."),
-            Whole("MIN_OVERLAP", "Least overlap of a pair (steps)", "Two stations with fewer times in common are not correlated.", 3),
+            Choice(
+                "CORRELATION",
+                "Correlation",
+                "The measure that ranks the stations.",
+                labelled(Correlation, "Pearson", "Spearman", "Kendall"),
+            ),
+            Flag(
+                "COMPLETE_ROWS",
+                "Correlate over complete times only",
+                "As the authors' program does. Otherwise each pair uses the times that both have.",
+            ),
+            Whole(
+                "MIN_OVERLAP",
+                "Least overlap of a pair (steps)",
+                "Two stations with fewer times in common are not correlated.",
+                3,
+            ),
             Flag("WEIGHTED", "Weight references by correlation", "For a station with more than three references."),
             Choice(
                 "KERNEL",
                 "Kernel over the years",
                 "Makes near years count more in the seasonal means.",
-                {"none": None, "uniform": normals.uniform, "Epanechnikov": normals.epanechnikov, "Gaussian": normals.gaussian, "cosine": normals.cosine},
+                {
+                    "none": None,
+                    "uniform": normals.uniform,
+                    "Epanechnikov": normals.epanechnikov,
+                    "Gaussian": normals.gaussian,
+                    "cosine": normals.cosine,
+                },
             ),
-            Number("BANDWIDTH", "Kernel bandwidth (cycles)", "A cycle is a year, or a day for steps shorter than a day.", 0),
-            Whole("SEASON_LENGTH", "Steps in a cycle", "Left empty, it follows from the time step: 12 for months, and so on.", 1),
+            Number(
+                "BANDWIDTH", "Kernel bandwidth (cycles)", "A cycle is a year, or a day for steps shorter than a day.", 0
+            ),
+            Whole(
+                "SEASON_LENGTH",
+                "Steps in a cycle",
+                "Left empty, it follows from the time step: 12 for months, and so on.",
+                1,
+            ),
         ],
     )
 
@@ -88,7 +144,14 @@ class StationSvd(StationFill):
         "It suits a network of one variable with scattered gaps. It cannot fill a time at which all stations are missing."
     )
     tuned = "RANK"
-    method = Group(Svd, [Whole("RANK", "Rank", "The number of patterns. It must be below the number of stations.", 1, main=True), _ITERATIONS, _TOLERANCE])
+    method = Group(
+        Svd,
+        [
+            Whole("RANK", "Rank", "The number of patterns. It must be below the number of stations.", 1, main=True),
+            _ITERATIONS,
+            _TOLERANCE,
+        ],
+    )
 
 
 class StationFlknn(StationFill):
@@ -102,7 +165,13 @@ class StationFlknn(StationFill):
     method = Group(
         Flknn,
         [
-            Choice("PART", "Estimate", "Which of the two fills to give.", labelled(Part, "mean of both", "lagged k-NN", "Fourier"), main=True),
+            Choice(
+                "PART",
+                "Estimate",
+                "Which of the two fills to give.",
+                labelled(Part, "mean of both", "lagged k-NN", "Fourier"),
+                main=True,
+            ),
             Whole("NEIGHBOURS", "Nearest times (k)", "The similar times whose values are averaged.", 1, main=True),
             Whole("LAGS", "Lags for each pair (p)", "The number of strongest lags that are used.", 1),
             Whole("MAX_LAG", "Longest lag (steps)", "Lags stay below it.", 1),
@@ -121,8 +190,19 @@ class StationSdpd(StationFill):
     method = Group(
         Sdpd,
         [
-            Choice("WEIGHTS", "Spatial weights", "Distances need coordinates.", labelled(Weights, "inverse distance", "correlation"), main=True),
-            Choice("REGION", "Prediction region", "How the bootstrap's errors are turned into a region.", labelled(Region, "maximum predictive root", "normal", "percentile")),
+            Choice(
+                "WEIGHTS",
+                "Spatial weights",
+                "Distances need coordinates.",
+                labelled(Weights, "inverse distance", "correlation"),
+                main=True,
+            ),
+            Choice(
+                "REGION",
+                "Prediction region",
+                "How the bootstrap's errors are turned into a region.",
+                labelled(Region, "maximum predictive root", "normal", "percentile"),
+            ),
             Whole("K", "k", "A region holds all but k - 1 of a gap's values.", 1),
             Whole("REPLICATES", "Bootstrap replicates", "The paper's B.", 1),
             _ITERATIONS,
@@ -130,17 +210,34 @@ class StationSdpd(StationFill):
     )
 
     def more_parameters(self) -> list[Any]:
-        return [Number("THRESHOLD", "Threshold", "A limit in the input's units. It adds the field threshold: below, above or undecided.", main=True, default=None)]
+        return [
+            Number(
+                "THRESHOLD",
+                "Threshold",
+                "A limit in the input's units. It adds the field threshold: below, above or undecided.",
+                main=True,
+                default=None,
+            )
+        ]
 
     def more_outputs(self) -> list[Any]:
         return [
             layer_output("GAPS", "Gaps", "A row for each filled gap, with its region.", table=True),
-            layer_output("EXCEEDANCES", "Exceedances", "With THRESHOLD: the least and the most exceedances that the regions allow, by station and year.", wanted=False, table=True),
+            layer_output(
+                "EXCEEDANCES",
+                "Exceedances",
+                "With THRESHOLD: the least and the most exceedances that the regions allow, by station and year.",
+                wanted=False,
+                table=True,
+            ),
         ]
 
     def open_inputs(self, run: Run) -> None:
         super().open_inputs(run)
-        require(run["THRESHOLD"] is not None or "EXCEEDANCES" not in run.destinations, "EXCEEDANCES needs a THRESHOLD. Give one, or skip that output.")
+        require(
+            run["THRESHOLD"] is not None or "EXCEEDANCES" not in run.destinations,
+            "EXCEEDANCES needs a THRESHOLD. Give one, or skip that output.",
+        )
 
     def more_results(self, run: Run, result: Result[Panel], layer: StationLayer) -> dict[str, Column]:
         k, threshold = run["K"] if result.options.intervals == Intervals.OWN else 1, run["THRESHOLD"]
@@ -152,7 +249,14 @@ class StationSdpd(StationFill):
         write_table(run, "EXCEEDANCES", table)
         run.present("EXCEEDANCES", "exceedances")
         caption = f"Values above {threshold:g}: those observed, those with the fills, and the least and the most that the regions allow."
-        result.tables.append(Table("Exceedances", caption, [name.capitalize() for name in table.columns], table.astype({"year": str}).to_numpy().tolist()))
+        result.tables.append(
+            Table(
+                "Exceedances",
+                caption,
+                [name.capitalize() for name in table.columns],
+                table.astype({"year": str}).to_numpy().tolist(),
+            )
+        )
         return {"threshold": Column(summaries.sides(result, threshold), summaries.SIDES)}
 
 
@@ -163,7 +267,9 @@ class StationKnn(StationFill):
         "With k = 1 this is hot deck. It cannot fill a time at which all stations are missing."
     )
     tuned = "NEIGHBOURS"
-    method = Group(Knn, [Whole("NEIGHBOURS", "Nearest times (k)", "The similar times whose values are averaged.", 1, main=True)])
+    method = Group(
+        Knn, [Whole("NEIGHBOURS", "Nearest times (k)", "The similar times whose values are averaged.", 1, main=True)]
+    )
 
 
 class StationMice(StationFill):
@@ -178,20 +284,41 @@ class StationMice(StationFill):
         [
             Whole("IMPUTATIONS", "Completed data sets (m)", "The number of chains.", 1, main=True),
             Whole("ITERATIONS", "Iterations", "The rounds of each chain.", 1),
-            Number("MIN_CORRELATION", "Least correlation of a predictor", "Stations that correlate less are left out of a regression.", 0, 1),
+            Number(
+                "MIN_CORRELATION",
+                "Least correlation of a predictor",
+                "Stations that correlate less are left out of a regression.",
+                0,
+                1,
+            ),
             Whole("MAX_PREDICTORS", "Most predictors", "The best correlated are kept.", 1),
             Whole("DONORS", "Donors", "A gap takes one of this many observed values with the nearest predictions.", 1),
         ],
     )
 
     def more_outputs(self) -> list[Any]:
-        return [layer_output("COMPLETED", "Completed data sets", "A row for each station and step, with a field for each of the m data sets.", wanted=False, table=True)]
+        return [
+            layer_output(
+                "COMPLETED",
+                "Completed data sets",
+                "A row for each station and step, with a field for each of the m data sets.",
+                wanted=False,
+                table=True,
+            )
+        ]
 
     def more_results(self, run: Run, result: Result[Panel], layer: StationLayer) -> dict[str, Column]:
         if "COMPLETED" in run.destinations:
             panel, sets = result.data, result.completed() or [result.filled] * run["IMPUTATIONS"]
-            table = {"station": np.repeat(np.array(panel.stations, object), len(panel.times)), "time": np.tile(panel.times, len(panel.stations))}
-            write_table(run, "COMPLETED", pd.DataFrame(table | {f"value_{n}": values.T.ravel() for n, values in enumerate(sets, 1)}))
+            table = {
+                "station": np.repeat(np.array(panel.stations, object), len(panel.times)),
+                "time": np.tile(panel.times, len(panel.stations)),
+            }
+            write_table(
+                run,
+                "COMPLETED",
+                pd.DataFrame(table | {f"value_{n}": values.T.ravel() for n, values in enumerate(sets, 1)}),
+            )
             run.present("COMPLETED", "completed data sets")
         return {}
 
@@ -202,7 +329,13 @@ class StationForest(StationFill):
         "Predicts each station from all the others by random forests, in rounds (Stekhoven and Bühlmann 2012).\n"
         "It follows relations that are not linear, and is slow. It needs the Python package scikit-learn."
     )
-    method = Group(Forest, [Whole("TREES", "Trees in a forest", "Fewer are quicker and a little less accurate.", 1, main=True), _ITERATIONS])
+    method = Group(
+        Forest,
+        [
+            Whole("TREES", "Trees in a forest", "Fewer are quicker and a little less accurate.", 1, main=True),
+            _ITERATIONS,
+        ],
+    )
 
 
 class StationRegem(StationFill):
@@ -217,7 +350,9 @@ class StationRegem(StationFill):
 class StationBpca(StationFill):
     title = "Method: Bayesian PCA"
     summary = "Fills from principal components, of which it keeps as many as the data supports (Oba et al. 2003)."
-    method = Group(Bpca, [Whole("AXES", "Most axes", "Left empty, one fewer than the stations.", 1), _ITERATIONS, _TOLERANCE])
+    method = Group(
+        Bpca, [Whole("AXES", "Most axes", "Left empty, one fewer than the stations.", 1), _ITERATIONS, _TOLERANCE]
+    )
 
 
 class StationSimple(StationFill):
@@ -230,8 +365,15 @@ class StationSimple(StationFill):
     method = Group(
         Simple,
         [
-            Choice("RULE", "Rule", "The first four use the station alone.", {rule.text: rule for rule in Rule}, main=True),
-            Whole("NEIGHBOURS", "Neighbours", "The nearest stations with a value at the time; without coordinates, the best correlated.", 1),
+            Choice(
+                "RULE", "Rule", "The first four use the station alone.", {rule.text: rule for rule in Rule}, main=True
+            ),
+            Whole(
+                "NEIGHBOURS",
+                "Neighbours",
+                "The nearest stations with a value at the time; without coordinates, the best correlated.",
+                1,
+            ),
             Number("POWER", "Power of the distance", "For inverse distance.", 0),
         ],
     )

@@ -49,8 +49,22 @@ class ImportSeries(Algorithm):
     _settings_group = Group(
         ImportSettings,
         [
-            Text("VALUE_COLUMN", "Value column", "The column or variable to import, where there are several.", main=True),
-            Choice("LAYOUT", "Layout", "How the table is laid out.", labelled(Shape, "detect", "long", "a column for each station", "a column for each date", "a column for each month")),
+            Text(
+                "VALUE_COLUMN", "Value column", "The column or variable to import, where there are several.", main=True
+            ),
+            Choice(
+                "LAYOUT",
+                "Layout",
+                "How the table is laid out.",
+                labelled(
+                    Shape,
+                    "detect",
+                    "long",
+                    "a column for each station",
+                    "a column for each date",
+                    "a column for each month",
+                ),
+            ),
             Text("STATION_COLUMN", "Station column", f"The column of station ids. {_FOUND}"),
             Text("TIME_COLUMN", "Time column", f"The column of times. {_FOUND}"),
             Text("X_COLUMN", "X column", f"The column of longitudes or eastings. {_FOUND}"),
@@ -58,31 +72,53 @@ class ImportSeries(Algorithm):
             Text("FILTER", "Keep only rows with", "Written as column=value, with ; between several."),
             Text("LAYER", "Sheet or layer", "The one to read, in a file that has several."),
             Text("ENCODING", "Text encoding", "Such as cp1250. Left empty: UTF-8, UTF-16 or else Windows-1252."),
-            Text("TIME_ZONE", "Time zone", "Such as Europe/Berlin, for clock times that follow daylight saving. They are moved to UTC."),
+            Text(
+                "TIME_ZONE",
+                "Time zone",
+                "Such as Europe/Berlin, for clock times that follow daylight saving. They are moved to UTC.",
+            ),
             *READING,
             MISSING_CODES,
         ],
     )
 
     def declare(self) -> Iterable[Any]:
-        stations = QgsProcessingParameterFeatureSource("STATIONS", "Station list", [QgsProcessing.SourceType.TypeVector], optional=True)
+        stations = QgsProcessingParameterFeatureSource(
+            "STATIONS", "Station list", [QgsProcessing.SourceType.TypeVector], optional=True
+        )
         return [
-            explained(QgsProcessingParameterFile("INPUT", "Table, or folder of tables"), "A file, or a folder with a file for each station."),
+            explained(
+                QgsProcessingParameterFile("INPUT", "Table, or folder of tables"),
+                "A file, or a folder with a file for each station.",
+            ),
             explained(stations, "A table or a layer of station ids with their coordinates."),
             self._settings_group,
-            explained(QgsProcessingParameterCrs("CRS", "CRS of the coordinates", optional=True), "For coordinates in columns. Left empty, they are longitude and latitude in WGS 84.", main=False),
-            layer_output("OUTPUT", "Station series", "A feature for each station and step, with the fields station, time and value."),
+            explained(
+                QgsProcessingParameterCrs("CRS", "CRS of the coordinates", optional=True),
+                "For coordinates in columns. Left empty, they are longitude and latitude in WGS 84.",
+                main=False,
+            ),
+            layer_output(
+                "OUTPUT",
+                "Station series",
+                "A feature for each station and step, with the fields station, time and value.",
+            ),
             QgsProcessingOutputNumber("STATION_COUNT", "Stations"),
             QgsProcessingOutputNumber("MISSING_COUNT", "Values missing"),
         ]
 
     def open_inputs(self, run: Run) -> None:
         crs = self.parameterAsCrs(run.parameters, "CRS", run.context)
-        require(crs.isValid() or not isinstance(given := run.parameters.get("CRS"), str) or not given, "CRS is not known. Give a code such as EPSG:32632.")
+        require(
+            crs.isValid() or not isinstance(given := run.parameters.get("CRS"), str) or not given,
+            "CRS is not known. Give a code such as EPSG:32632.",
+        )
         run.values["CRS"] = crs.authid() or crs.toWkt()
         self._reading = replace(self._settings_group.build(run.values), crs=crs.toWkt())
         given = run.parameters.get("INPUT")
-        self._path = given.source() if hasattr(given, "source") else self.parameterAsString(run.parameters, "INPUT", run.context)
+        self._path = (
+            given.source() if hasattr(given, "source") else self.parameterAsString(run.parameters, "INPUT", run.context)
+        )
         path = Path(self._path.partition("|")[0])
         require(self._path and path.exists(), f"INPUT: there is no file or folder '{path}'. Check its path.")
         run.input_name = path.name if path.is_dir() else path.stem
@@ -93,7 +129,11 @@ class ImportSeries(Algorithm):
         """A table's file is read by our own rules, which keep leading zeros and know more forms than QGIS's."""
         given = run.parameters["STATIONS"]
         loaded = isinstance(given, str) and QgsProcessingUtils.mapLayerFromString(given, run.context, False)
-        if isinstance(given, str) and not (loaded and loaded.isSpatial()) and Path(given).suffix.lower() in (TEXT_SUFFIXES | WORKBOOK_SUFFIXES) - {""}:
+        if (
+            isinstance(given, str)
+            and not (loaded and loaded.isSpatial())
+            and Path(given).suffix.lower() in (TEXT_SUFFIXES | WORKBOOK_SUFFIXES) - {""}
+        ):
             run.input_files.append(Path(given))
             return open_sheets(given, encoding=self._reading.encoding)[0]
         source = self.parameterAsSource(run.parameters, "STATIONS", run.context)
@@ -106,7 +146,13 @@ class ImportSeries(Algorithm):
         def numbered() -> Iterator[tuple[int, list[str]]]:
             return enumerate(rows, 1)
 
-        return Sheet(f"'{source.sourceName()}'", source.fields().names() + list(GEOMETRY_COLUMNS) * placed, numbered, "a layer", source.sourceCrs().toWkt())
+        return Sheet(
+            f"'{source.sourceName()}'",
+            source.fields().names() + list(GEOMETRY_COLUMNS) * placed,
+            numbered,
+            "a layer",
+            source.sourceCrs().toWkt(),
+        )
 
     def execute(self, run: Run) -> dict[str, int]:
         network = read_network(self._path, self._reading, self._stations, run.progress.part(0, 0.4))
@@ -134,11 +180,17 @@ class ExportSeries(Algorithm):
 
     def declare(self) -> Iterable[Any]:
         table = QgsProcessingParameterFileDestination("OUTPUT", "Wide table", "CSV files (*.csv)")
-        return [*station_parameters("filled"), *READING, explained(table, "UTF-8, with ISO times and empty cells for gaps.")]
+        return [
+            *station_parameters("filled"),
+            *READING,
+            explained(table, "UTF-8, with ISO times and empty cells for gaps."),
+        ]
 
     def open_inputs(self, run: Run) -> None:
         name = Path(run.destinations["OUTPUT"].text).name
-        require(name.lower().endswith((".csv", ".txt")), f"OUTPUT cannot be written as '{name}'. End its name with .csv.")
+        require(
+            name.lower().endswith((".csv", ".txt")), f"OUTPUT cannot be written as '{name}'. End its name with .csv."
+        )
         self._source = StationSource(run, "filled")
 
     def execute(self, run: Run) -> dict[str, Any]:

@@ -45,13 +45,24 @@ def draw_series(axes: Any, series: FilledSeries) -> None:
         axes.fill_between(edges, low, high, color=ORANGE, alpha=0.35, linewidth=0, label=series.band)
     axes.plot(x, series.values, color=GREY, linewidth=0.7)
     axes.plot(x[~filled], series.values[~filled], "o", color=BLUE, markersize=size * 0.8, label="observed")
-    axes.plot(x[filled], series.values[filled], "D", color=VERMILION, markerfacecolor="white", markersize=size, label="filled")
+    axes.plot(
+        x[filled], series.values[filled], "D", color=VERMILION, markerfacecolor="white", markersize=size, label="filled"
+    )
     plain_axes(axes, title=literal(series.name, 48))
 
 
 def series_legend(axes: Any) -> None:
     """Above the axes, at the right."""
-    axes.legend(ncol=4, frameon=False, fontsize=9, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, columnspacing=1, handletextpad=0.3)
+    axes.legend(
+        ncol=4,
+        frameon=False,
+        fontsize=9,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        borderaxespad=0,
+        columnspacing=1,
+        handletextpad=0.3,
+    )
 
 
 def _examples(counts: Array, most: int) -> list[int]:
@@ -95,7 +106,9 @@ def filled_images(figure: Any, result: Result[Any]) -> None:
         for column, (title, planes) in enumerate(panels.items()):
             low, high = (0, stretch(widths)[1]) if column == 2 else stretch(panels["filled"][row])
             axes = grid[row, column]
-            shown = axes.imshow(planes[row], cmap="magma_r" if column == 2 else "viridis", vmin=low, vmax=high, interpolation="nearest")
+            shown = axes.imshow(
+                planes[row], cmap="magma_r" if column == 2 else "viridis", vmin=low, vmax=high, interpolation="nearest"
+            )
             axes.set(xticks=[], yticks=[], facecolor=LIGHT_GREY)
             axes.set_title(title if column else f"{label}: {title}", fontsize=10, loc="left")
             if column:

@@ -31,7 +31,9 @@ def _heat_map(axes: Any, image: Array, times: Array, names: Sequence[str], title
     else:
         _date_ticks(axes, times)
         axes.set_yticks([])
-    axes.imshow(image, aspect="auto", interpolation="nearest", extent=(*ends, max(len(names), 1) - 0.5, -0.5), **colours)
+    axes.imshow(
+        image, aspect="auto", interpolation="nearest", extent=(*ends, max(len(names), 1) - 0.5, -0.5), **colours
+    )
     plain_axes(axes, y="" if names else "a sample of pixels", title=title, grid="").tick_params(axis="y", labelsize=8)
 
 
@@ -43,7 +45,9 @@ def _date_ticks(axes: Any, times: Array) -> None:
 def _status_legend(figure: Any) -> None:
     kinds = {"observed": LIGHT_GREY, "filled": ORANGE, "unfilled": BLACK}
     handles = [patches.Patch(color=colour, label=name) for name, colour in kinds.items()]
-    figure.axes[0].legend(handles=handles, ncol=3, frameon=False, fontsize=9, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    figure.axes[0].legend(
+        handles=handles, ncol=3, frameon=False, fontsize=9, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0
+    )
 
 
 @picture
@@ -52,7 +56,9 @@ def station_status(figure: Any, result: Result[Any]) -> None:
     names = result.data.stations
     figure.set_size_inches(WIDTH, np.clip(1.2 + 0.16 * len(names), 1.8, 4.8))
     # The root makes one missing step among the many of a screen pixel still show.
-    filled, unfilled = (binned(kind(result.notes).T, _ROWS, _COLUMNS)[..., None] ** 0.4 for kind in (is_filled, is_unfilled))
+    filled, unfilled = (
+        binned(kind(result.notes).T, _ROWS, _COLUMNS)[..., None] ** 0.4 for kind in (is_filled, is_unfilled)
+    )
     grey, orange, black = (np.array(colors.to_rgb(colour)) for colour in (LIGHT_GREY, ORANGE, BLACK))
     image = (grey + filled * (orange - grey)) * (1 - unfilled) + unfilled * black
     _heat_map(figure.subplots(), image.clip(0, 1), result.data.times, names, "")
@@ -89,7 +95,17 @@ def value_heat_maps(figure: Any, matrix: Floats, times: Array, names: Sequence[s
     for axes, order, title in zip(both, orders, ("In order", "By missing share, the fullest first")):
         ordered = [names[index] for index in order] if names else []
         opacity = 1 - binned(gaps[order], _ROWS, _COLUMNS) ** 0.4
-        _heat_map(axes, binned(values[order], _ROWS, _COLUMNS), times, ordered, title, cmap="viridis", vmin=low, vmax=high, alpha=opacity)
+        _heat_map(
+            axes,
+            binned(values[order], _ROWS, _COLUMNS),
+            times,
+            ordered,
+            title,
+            cmap="viridis",
+            vmin=low,
+            vmax=high,
+            alpha=opacity,
+        )
     scale = cm.ScalarMappable(colors.Normalize(low, high), "viridis")
     figure.colorbar(scale, ax=both, shrink=0.6, extend="both").ax.tick_params(labelsize=9)
 
@@ -113,7 +129,9 @@ def gap_statistics(figure: Any, description: Description) -> None:
     plain_axes(axes["s"], title="By season").bar(list(seasons), list(seasons.values()), color=BLUE)
     axes["s"].tick_params(axis="x", labelsize=8)
     values = [count / max(description.missing_count, 1) for _, count in lengths.values()]
-    plain_axes(axes["l"], y="steps", title="Share of the missing values, by length of gap", grid="x").barh(list(lengths), values, color=BLUE)
+    plain_axes(axes["l"], y="steps", title="Share of the missing values, by length of gap", grid="x").barh(
+        list(lengths), values, color=BLUE
+    )
     for axis in (axes["t"].yaxis, axes["s"].yaxis, axes["l"].xaxis):
         percent_axis(axis)
 
@@ -122,12 +140,22 @@ def gap_statistics(figure: Any, description: Description) -> None:
 def gap_maps(figure: Any, facts: Floats, coordinates: Floats | None) -> None:
     """The missing share and the longest gap: as images, or at the stations' coordinates."""
     figure.set_size_inches(WIDTH, 3.8)
-    for axes, values, title in zip(figure.subplots(1, 2), (100 * facts[0], facts[1]), ("Missing share (%)", "Longest gap (steps)")):
+    for axes, values, title in zip(
+        figure.subplots(1, 2), (100 * facts[0], facts[1]), ("Missing share (%)", "Longest gap (steps)")
+    ):
         if coordinates is None:
             shown = axes.imshow(values, cmap="magma_r", vmin=0, interpolation="nearest")
             axes.set(xticks=[], yticks=[])
             plain_axes(axes, title=title, grid="")
         else:
-            shown = axes.scatter(*coordinates.T, c=values, cmap="magma_r", vmin=0, s=45 if len(values) < 200 else 14, edgecolors=BLACK, linewidths=0.4)
+            shown = axes.scatter(
+                *coordinates.T,
+                c=values,
+                cmap="magma_r",
+                vmin=0,
+                s=45 if len(values) < 200 else 14,
+                edgecolors=BLACK,
+                linewidths=0.4,
+            )
             plain_axes(axes, "longitude", "latitude", title, "both")
         figure.colorbar(shown, ax=axes, shrink=0.8).ax.tick_params(labelsize=9)

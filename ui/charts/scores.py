@@ -21,7 +21,9 @@ def estimate_against_truth(figure: Any, validation: Validation) -> None:
     some = np.flatnonzero(~np.isnan(validation.estimate))
     some = some[:: len(some) // 6000 + 1]
     truth, estimate, naive = validation.truth[some], validation.estimate[some], validation.naive[some]
-    left.plot(truth, estimate, "o", color=BLUE, markersize=2.5, markeredgewidth=0, alpha=np.clip(800 / len(some), 0.25, 0.9))
+    left.plot(
+        truth, estimate, "o", color=BLUE, markersize=2.5, markeredgewidth=0, alpha=np.clip(800 / len(some), 0.25, 0.9)
+    )
     ends = [min(truth.min(), estimate.min()), max(truth.max(), estimate.max())]
     left.plot(ends, ends, color=BLACK, linewidth=0.8)
     plain_axes(left, "hidden value", "estimate", grid="both")
@@ -38,7 +40,9 @@ def tuning_curve(figure: Any, table: Table) -> None:
     x, y = np.array([row[:2] for row in table.rows], float).T
     axes = plain_axes(figure.subplots(), table.columns[0], table.columns[1])
     axes.plot(x, y, "o-", color=BLUE, markersize=3.5)
-    axes.plot(x[table.chosen], y[table.chosen], "D", color=VERMILION, markersize=8, label=f"chosen: {x[table.chosen]:g}")
+    axes.plot(
+        x[table.chosen], y[table.chosen], "D", color=VERMILION, markersize=8, label=f"chosen: {x[table.chosen]:g}"
+    )
     if x.min() > 0 and x.max() > 50 * x.min():
         axes.set_xscale("log")
     axes.legend(frameon=False, fontsize=9)
@@ -49,8 +53,17 @@ def ranking(figure: Any, scores: pd.DataFrame) -> None:
     """Each method's RMSE with its standard error; the first row is the winner's."""
     figure.set_size_inches(WIDTH, 0.9 + 0.3 * len(scores))
     axes = plain_axes(figure.subplots(), "RMSE, with one standard error", grid="x")
-    names = [literal(name, 40) + (f" (fills {share:.0%})" if share < 0.95 else "") for name, share in zip(scores["method"], scores["filled"])]
-    axes.barh(np.arange(len(names)), scores["rmse"], xerr=scores["rmse_se"].fillna(0), color=[BLUE] + [GREY] * (len(names) - 1), tick_label=names)
+    names = [
+        literal(name, 40) + (f" (fills {share:.0%})" if share < 0.95 else "")
+        for name, share in zip(scores["method"], scores["filled"])
+    ]
+    axes.barh(
+        np.arange(len(names)),
+        scores["rmse"],
+        xerr=scores["rmse_se"].fillna(0),
+        color=[BLUE] + [GREY] * (len(names) - 1),
+        tick_label=names,
+    )
     axes.invert_yaxis()
 
 
@@ -63,6 +76,19 @@ def error_grid(figure: Any, errors: pd.DataFrame, label: str) -> None:
     axes.imshow(ratios, cmap="Oranges", vmin=0, vmax=3, aspect="auto")
     for (row, column), value in np.ndenumerate(values):
         text = "–" if np.isnan(value) else f"{value:.3g}"
-        axes.text(column, row, text, ha="center", va="center", fontsize=8, color="white" if ratios[row, column] > 2 else BLACK, weight="bold" if ratios[row, column] == 0 else None)
-    axes.set_xticks(range(values.shape[1]), list(errors.columns), rotation=30 if max(map(len, errors.columns)) * values.shape[1] > 80 else 0)
+        axes.text(
+            column,
+            row,
+            text,
+            ha="center",
+            va="center",
+            fontsize=8,
+            color="white" if ratios[row, column] > 2 else BLACK,
+            weight="bold" if ratios[row, column] == 0 else None,
+        )
+    axes.set_xticks(
+        range(values.shape[1]),
+        list(errors.columns),
+        rotation=30 if max(map(len, errors.columns)) * values.shape[1] > 80 else 0,
+    )
     axes.set_yticks(range(len(values)), [literal(name, 40) for name in errors.index])

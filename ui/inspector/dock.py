@@ -47,11 +47,15 @@ class Inspector(QgsDockWidget):
         self._tools = _Tools(self._chart, self, coordinates=False)
         self._tools.setIconSize(QSize(18, 18))
 
-        pick = QAction(QgsApplication.getThemeIcon("/mActionIdentify.svg"), "Pick a station or a pixel on the map", self)
+        pick = QAction(
+            QgsApplication.getThemeIcon("/mActionIdentify.svg"), "Pick a station or a pixel on the map", self
+        )
         pick.setCheckable(True)
         pick.triggered.connect(self.start_picking)
         self._tools.insertAction(self._tools.actions()[0], pick)
-        self._saving = [self._tools.addAction(f"Save {kind}…", lambda kind=kind: self._ask_to_save(kind)) for kind in ("PNG", "CSV")]
+        self._saving = [
+            self._tools.addAction(f"Save {kind}…", lambda kind=kind: self._ask_to_save(kind)) for kind in ("PNG", "CSV")
+        ]
         self._tools.addSeparator()
         self._tools.addWidget(self.message)
         self.setWidget(QWidget())
@@ -94,7 +98,9 @@ class Inspector(QgsDockWidget):
             self.message.setText(str(error))
             self._show(None)
         else:
-            self.message.setText(f" {layer.name()}: {series.filled.sum():,} filled and {np.isnan(series.values).sum():,} empty of {len(series.values):,}")
+            self.message.setText(
+                f" {layer.name()}: {series.filled.sum():,} filled and {np.isnan(series.values).sum():,} empty of {len(series.values):,}"
+            )
             self._show(series)
 
     def _show(self, series: FilledSeries | None) -> None:
@@ -113,9 +119,14 @@ class Inspector(QgsDockWidget):
         if self.series:
             axes, span = self._figure.axes[0], self._canvas.temporalRange()
             if is_calendar(self.series.times) and span.begin().isValid() and span.end().isValid():
-                begin, end = (dates.date2num(np.datetime64(time_text(edge)[:19])) for edge in (span.begin(), span.end()))
+                begin, end = (
+                    dates.date2num(np.datetime64(time_text(edge)[:19])) for edge in (span.begin(), span.end())
+                )
                 limits = axes.get_xlim()
-                self._marks = [axes.axvline(begin, color=GREEN, label="map time"), axes.axvspan(begin, end, color=GREEN, alpha=0.15)]
+                self._marks = [
+                    axes.axvline(begin, color=GREEN, label="map time"),
+                    axes.axvspan(begin, end, color=GREEN, alpha=0.15),
+                ]
                 axes.set_xlim(limits)
             series_legend(axes)
         self._chart.draw_idle()
@@ -123,12 +134,16 @@ class Inspector(QgsDockWidget):
     def _zoom(self, event: Any) -> None:
         if event.inaxes:
             self._tools.push_current()
-            event.inaxes.set_xlim([event.xdata + (end - event.xdata) * 0.8**event.step for end in event.inaxes.get_xlim()])
+            event.inaxes.set_xlim(
+                [event.xdata + (end - event.xdata) * 0.8**event.step for end in event.inaxes.get_xlim()]
+            )
             self._chart.draw_idle()
 
     def _ask_to_save(self, kind: str) -> None:
         suffix = f".{kind.lower()}"
-        if name := QFileDialog.getSaveFileName(self, f"Save as {kind}", f"series{suffix}", f"{kind} files (*{suffix})")[0]:
+        if name := QFileDialog.getSaveFileName(self, f"Save as {kind}", f"series{suffix}", f"{kind} files (*{suffix})")[
+            0
+        ]:
             self.save(Path(name if name.lower().endswith(suffix) else name + suffix))
 
     def save(self, path: Path) -> None:

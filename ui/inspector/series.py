@@ -27,12 +27,21 @@ def station_series(layer: Any, around: QgsRectangle) -> FilledSeries:
     settings, names = settings_in(layer.metadata().abstract()), layer.fields().names()
     station, time = settings.get("ID_FIELD", "station"), settings.get("TIME_FIELD", "time")
     value = "filled" if "filled" in names else settings.get("VALUE_FIELD", "value")
-    require({station, time, value} <= set(names), f"'{layer.name()}' is not a station layer. Select one that GapMend has imported or filled.")
+    require(
+        {station, time, value} <= set(names),
+        f"'{layer.name()}' is not a station layer. Select one that GapMend has imported or filled.",
+    )
     middle = QgsGeometry.fromPointXY(around.center())
     near = layer.getFeatures(QgsFeatureRequest(around).setSubsetOfAttributes([station], layer.fields()))
     nearest = min(near, key=lambda feature: feature.geometry().distance(middle), default=None)
     require(nearest is not None, f"There is no station of '{layer.name()}' here. Click on one.")
-    features = list(layer.getFeatures(QgsFeatureRequest().setFilterExpression(QgsExpression.createFieldEqualityExpression(station, nearest[station]))))
+    features = list(
+        layer.getFeatures(
+            QgsFeatureRequest().setFilterExpression(
+                QgsExpression.createFieldEqualityExpression(station, nearest[station])
+            )
+        )
+    )
 
     def texts(name: str) -> list[str]:
         return ["" if name not in names or is_null(feature[name]) else time_text(feature[name]) for feature in features]
@@ -41,13 +50,24 @@ def station_series(layer: Any, around: QgsRectangle) -> FilledSeries:
     order = np.argsort(times, kind="stable")
     values, lower, upper = (read_numbers(np.array(texts(name), object))[order] for name in (value, "lower", "upper"))
     filled = (np.array(texts("status")) == "filled")[order]
-    return FilledSeries(str(nearest[station]), times[order], values, filled, lower, upper, f"{100 * settings.get('LEVEL', 0.9):g}% interval")
+    return FilledSeries(
+        str(nearest[station]),
+        times[order],
+        values,
+        filled,
+        lower,
+        upper,
+        f"{100 * settings.get('LEVEL', 0.9):g}% interval",
+    )
 
 
 def pixel_series(layer: Any, point: Any) -> FilledSeries:
     """That of the pixel at a point in the layer's CRS. The rasters of its run tell filled from observed."""
     extent = layer.extent()
-    require(layer.providerType() == "gdal" and extent.contains(point), f"There is no pixel of '{layer.name()}' here. Click on one.")
+    require(
+        layer.providerType() == "gdal" and extent.contains(point),
+        f"There is no pixel of '{layer.name()}' here. Click on one.",
+    )
     column = min(int((point.x() - extent.xMinimum()) / layer.rasterUnitsPerPixelX()), layer.width() - 1)
     row = min(int((extent.yMaximum() - point.y()) / layer.rasterUnitsPerPixelY()), layer.height() - 1)
     dates, found = read_pixel(Source(layer.source()), row, column)
@@ -63,13 +83,23 @@ def pixel_series(layer: Any, point: Any) -> FilledSeries:
         filled = (lower != upper) & ~np.isnan(values) & (len(found) > 1)
     order = np.argsort(dates, kind="stable")
     lower, upper = (np.where(filled, end, np.nan) for end in (lower, upper))
-    return FilledSeries(f"Row {row}, column {column}", *(part[order] for part in (dates, values, filled, lower, upper)), band)
+    return FilledSeries(
+        f"Row {row}, column {column}", *(part[order] for part in (dates, values, filled, lower, upper)), band
+    )
 
 
 def write_csv(series: FilledSeries, path: Path) -> None:
     """A row for each time. Where only an interval's width is known, that is given and not its ends."""
     status = np.where(series.filled, "filled", np.where(np.isnan(series.values), "unfilled", "observed"))
-    ends = {"width": series.upper - series.lower} if "centred" in series.band else {"lower": series.lower, "upper": series.upper}
-    values, *more = (["" if np.isnan(value) else value for value in part.tolist()] for part in (series.values, *ends.values()))
+    ends = (
+        {"width": series.upper - series.lower}
+        if "centred" in series.band
+        else {"lower": series.lower, "upper": series.upper}
+    )
+    values, *more = (
+        ["" if np.isnan(value) else value for value in part.tolist()] for part in (series.values, *ends.values())
+    )
     with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows([("time", "value", "status", *ends), *zip(time_labels(series.times), values, status, *more)])
+        csv.writer(file).writerows(
+            [("time", "value", "status", *ends), *zip(time_labels(series.times), values, status, *more)]
+        )

@@ -19,7 +19,12 @@ _SIGNIFICANT = 0.05
 
 
 def comparison_report(
-    comparison: Comparison, stations: Sequence[str], name: str, settings: Mapping[str, Any], remarks: Sequence[str], progress: Progress
+    comparison: Comparison,
+    stations: Sequence[str],
+    name: str,
+    settings: Mapping[str, Any],
+    remarks: Sequence[str],
+    progress: Progress,
 ) -> Page:
     """``stations`` are the places' names; none for a stack."""
     table = comparison.scores()
@@ -28,13 +33,17 @@ def comparison_report(
         progress.check()
         sections.append(section)
     if len(failed := table[table["failure"].notna()]):
-        sections.append(Section("Methods that failed", columns=("Method", "Why"), rows=_rows(failed, "method", "failure")))
+        sections.append(
+            Section("Methods that failed", columns=("Method", "Why"), rows=_rows(failed, "method", "failure"))
+        )
     hidden = comparison.hidden
     subtitle = (
         f"The same {counted(len(hidden.truth), 'known value')} were hidden from each method, "
         f"{HIDDEN_HOW[hidden.scheme]}, in {counted(int(hidden.fold.max()) + 1, 'trial')}."
     )
-    return Page(f"Methods compared on {name}", subtitle, list(_verdict(ran)), remarks, [*sections, settings_section(settings)])
+    return Page(
+        f"Methods compared on {name}", subtitle, list(_verdict(ran)), remarks, [*sections, settings_section(settings)]
+    )
 
 
 def _verdict(ran: pd.DataFrame) -> Iterator[str]:
@@ -61,7 +70,19 @@ def _sections(comparison: Comparison, ran: pd.DataFrame, stations: Sequence[str]
         "error of the RMSE over the trials, and coverage and width are those of the calibrated intervals.",
         charts.ranking(ran),
         ("Method", "RMSE", "SE", "MAE", "NMAE", "Bias", "Filled", "Coverage", "Width", "Seconds"),
-        _rows(ran.round({"seconds": 1}), "method", "rmse", "rmse_se", "mae", "nmae", "bias", "filled", "coverage", "width", "seconds"),
+        _rows(
+            ran.round({"seconds": 1}),
+            "method",
+            "rmse",
+            "rmse_se",
+            "mae",
+            "nmae",
+            "bias",
+            "filled",
+            "coverage",
+            "width",
+            "seconds",
+        ),
         0,
     )
     yield Section(
@@ -73,7 +94,11 @@ def _sections(comparison: Comparison, ran: pd.DataFrame, stations: Sequence[str]
         chosen=0,
     )
     shading = "RMSE. The least in each column is in bold, and the darker a cell the further it is above that."
-    yield Section("By gap length", shading, charts.error_grid(comparison.by_gap_length().loc[ran["method"]], "length of the gap in steps"))
+    yield Section(
+        "By gap length",
+        shading,
+        charts.error_grid(comparison.by_gap_length().loc[ran["method"]], "length of the gap in steps"),
+    )
     yield Section("By season", shading, charts.error_grid(comparison.by_season().loc[ran["method"]], ""))
     truth = {"method": "The hidden values", "variance": 1.0, **comparison.shape_of(comparison.hidden.truth)}
     names = {"method": "Method", "variance": "Variance kept", "p01": "1st percentile", "p99": "99th percentile"}
@@ -86,5 +111,13 @@ def _sections(comparison: Comparison, ran: pd.DataFrame, stations: Sequence[str]
         places = comparison.by_place()
         best = places.loc[places.groupby("place")["rmse"].idxmin()].set_index("place")
         own = places[places["method"] == ran["method"].iloc[0]].sort_values("rmse", ascending=False)
-        rows = [[stations[place], count, rmse, *best.loc[place, ["method", "rmse"]]] for place, count, rmse in zip(own["place"], own["count"], own["rmse"])]
-        yield Section("By station", "The hardest first.", columns=("Station", "Values", "The winner's RMSE", "Best there", "Its RMSE"), rows=rows)
+        rows = [
+            [stations[place], count, rmse, *best.loc[place, ["method", "rmse"]]]
+            for place, count, rmse in zip(own["place"], own["count"], own["rmse"])
+        ]
+        yield Section(
+            "By station",
+            "The hardest first.",
+            columns=("Station", "Values", "The winner's RMSE", "Best there", "Its RMSE"),
+            rows=rows,
+        )

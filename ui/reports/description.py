@@ -18,7 +18,13 @@ from .page import Page, Section, Share, settings_section, shown
 
 
 def description_report(
-    description: Description, facts: Floats, data: Panel | Floats, name: str, settings: Mapping[str, Any], remarks: Sequence[str], progress: Progress
+    description: Description,
+    facts: Floats,
+    data: Panel | Floats,
+    name: str,
+    settings: Mapping[str, Any],
+    remarks: Sequence[str],
+    progress: Progress,
 ) -> Page:
     """``data`` is the panel, or some pixels' series; ``facts`` are by station, or as images."""
     matrix, names, place = (data.values, data.stations, "station") if isinstance(data, Panel) else (data, (), "pixel")
@@ -34,13 +40,28 @@ def description_report(
     sections = [Section("Values and gaps", "White is missing.", gaps.value_heat_maps(matrix, description.times, names))]
     progress.check()
     lengths = [(label, *counts) for label, counts in description.by_gap_length().items()]
-    sections.append(Section("When values are missing", "", gaps.gap_statistics(description), ("Gap length in steps", "Gaps", "Missing values"), lengths))
+    sections.append(
+        Section(
+            "When values are missing",
+            "",
+            gaps.gap_statistics(description),
+            ("Gap length in steps", "Gaps", "Missing values"),
+            lengths,
+        )
+    )
     progress.check()
     if isinstance(data, Panel):
-        rows = [(names[at], Share(facts[0, at]), int(facts[1, at]), int(facts[2, at])) for at in np.argsort(-facts[0], kind="stable")]
+        rows = [
+            (names[at], Share(facts[0, at]), int(facts[1, at]), int(facts[2, at]))
+            for at in np.argsort(-facts[0], kind="stable")
+        ]
         map_ = b"" if data.coordinates is None else gaps.gap_maps(facts, data.coordinates)
-        sections.append(Section("Where values are missing", "", map_, ("Station", "Missing", "Longest gap", "Gaps"), rows))
+        sections.append(
+            Section("Where values are missing", "", map_, ("Station", "Missing", "Longest gap", "Gaps"), rows)
+        )
     else:
         sections.append(Section("Where values are missing", picture=gaps.gap_maps(facts, None)))
-    subtitle = f"{counted(description.places, place)} at {counted(len(description.times), 'time')}, from {first} to {last}."
+    subtitle = (
+        f"{counted(description.places, place)} at {counted(len(description.times), 'time')}, from {first} to {last}."
+    )
     return Page(f"The gaps of {name}", subtitle, verdict, remarks, [*sections, settings_section(settings)])

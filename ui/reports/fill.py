@@ -37,11 +37,15 @@ def metrics(result: Result[Any]) -> pd.DataFrame:
     if found:
         rows = [(name, "all", found.scores), ("naive", "all", found.naive_scores)]
         rows += [(name, f"gap length {label}", own) for label, own in found.by_gap_length().items()]
-    table = pd.DataFrame([{"estimator": who, "subset": subset, **asdict(own)} for who, subset, own in rows], columns=_METRICS)
+    table = pd.DataFrame(
+        [{"estimator": who, "subset": subset, **asdict(own)} for who, subset, own in rows], columns=_METRICS
+    )
     return table.astype(dict.fromkeys(_METRICS[2:4], np.int64) | dict.fromkeys(_METRICS[4:], np.float64))
 
 
-def fill_report(result: Result[Any], name: str, settings: Mapping[str, Any], remarks: Sequence[str], progress: Progress) -> Page:
+def fill_report(
+    result: Result[Any], name: str, settings: Mapping[str, Any], remarks: Sequence[str], progress: Progress
+) -> Page:
     """``name`` is the input's."""
     sections = []
     for section in _sections(result):
@@ -95,7 +99,9 @@ def _did_intervals_hold(result: Result[Any]) -> str:
     if math.isnan(found.coverage):
         if own or (result.validation and result.validation.calibration):
             return f"The {name} could not be checked."
-        return "There are no intervals" + (": too few values could be hidden to calibrate them." if result.options.validate else ".")
+        return "There are no intervals" + (
+            ": too few values could be hidden to calibrate them." if result.options.validate else "."
+        )
     held = f"they held {found.coverage:.1%} of the hidden values, and were {found.width:.3g} wide on average."
     slack = max(0.3 * (1 - level), 2 * math.sqrt(level * (1 - level) / found.count))
     if own and result.method.joint_intervals:
@@ -112,7 +118,9 @@ def _sections(result: Result[Any]) -> Iterator[Section]:
         yield Section("Unfilled values and fallbacks", columns=("Outcome", "Values", "Why"), rows=reasons)
     if is_filled(result.notes).any():
         if stations:
-            yield Section("Filled series", "Examples, from a station with many gaps to one with few.", fills.filled_series(result))
+            yield Section(
+                "Filled series", "Examples, from a station with many gaps to one with few.", fills.filled_series(result)
+            )
         else:
             yield Section("Filled images", "Examples of dates with gaps. Grey is empty.", fills.filled_images(result))
     if result.validation and result.validation.scores.count:
@@ -124,7 +132,11 @@ def _sections(result: Result[Any]) -> Iterator[Section]:
 
 def _reasons(result: Result[Any]) -> list[tuple[str, int, str]]:
     return [
-        ("filled" if note >= FIRST_FALLBACK else "unfilled", count, f"{note.text[0].upper()}{note.text[1:]}. {result.method.advice(note)}".strip())
+        (
+            "filled" if note >= FIRST_FALLBACK else "unfilled",
+            count,
+            f"{note.text[0].upper()}{note.text[1:]}. {result.method.advice(note)}".strip(),
+        )
         for note, count in result.counts.items()
         if note > Note.OUTSIDE
     ]
@@ -134,10 +146,20 @@ def _validation_sections(result: Result[Any], found: Validation) -> Iterator[Sec
     caption = "Each point is a known value that was hidden and then filled. A perfect fill lies on the line."
     yield Section("Estimate against truth", caption, scores.estimate_against_truth(found))
     rows = [
-        ("Naive fill" if who == "naive" else "This fill" if subset == "all" else f"… in {subset}", count, rmse, mae, bias, Share(coverage), width)
+        (
+            "Naive fill" if who == "naive" else "This fill" if subset == "all" else f"… in {subset}",
+            count,
+            rmse,
+            mae,
+            bias,
+            Share(coverage),
+            width,
+        )
         for who, subset, _, count, rmse, mae, bias, coverage, width in metrics(result).itertuples(index=False)
     ]
-    caption = "In the input's units; gap lengths are in steps. Coverage is the share of hidden values within their interval."
+    caption = (
+        "In the input's units; gap lengths are in steps. Coverage is the share of hidden values within their interval."
+    )
     if found.scheme == Scheme.GRID:
         caption += " The first two RMSEs are means over the folds."
     columns = "", "Values", "RMSE", "MAE", "Bias", "Coverage", "Width"

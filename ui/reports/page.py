@@ -61,7 +61,9 @@ class Section:
         for row in self.rows:
             rows.append([shown(cell) for cell in row])
             # A character may take four bytes, or five when it is escaped.
-            room -= sum(25 + len(cell) * (1 if cell.isascii() and not set(cell) & set("<>&'\"") else 5) for cell in rows[-1])
+            room -= sum(
+                25 + len(cell) * (1 if cell.isascii() and not set(cell) & set("<>&'\"") else 5) for cell in rows[-1]
+            )
             if room < 0:
                 break
         return rows
@@ -70,7 +72,9 @@ class Section:
 def settings_section(settings: Mapping[str, Any]) -> Section:
     """The parameters of the run."""
     rows = [(name, shown(value)) for name, value in settings.items() if value not in (None, "")]
-    return Section("Settings", "Parameters that were left empty are not listed.", columns=("Parameter", "Value"), rows=rows)
+    return Section(
+        "Settings", "Parameters that were left empty are not listed.", columns=("Parameter", "Value"), rows=rows
+    )
 
 
 @dataclass(frozen=True)

@@ -27,14 +27,21 @@ class Calendar:
         steps = np.diff(np.unique(self._times))
         step = float(np.median(steps)) if len(steps) else 1.0
         yearly = is_calendar(dates) and np.ptp(self._times) > 1.2 * _YEAR
-        choices = list(product(step * np.array([1.5, 4, 12, 40]), (0.02, 0.2, 1.0, 5.0), (0.0, 1.0, 4.0) if yearly else (0.0,)))
+        choices = list(
+            product(step * np.array([1.5, 4, 12, 40]), (0.02, 0.2, 1.0, 5.0), (0.0, 1.0, 4.0) if yearly else (0.0,))
+        )
         some = self._used[max(len(self._used) - _MOST_DATES, 0) // 2 :][:_MOST_DATES]
         centred = (sample[some] - sample[some].mean(axis=0)).astype(np.float64)
         gram = centred @ centred.T / sample.shape[1]
 
         def error(choice: tuple[float, float, float]) -> float:
             precision = np.linalg.inv(self._covariance(some, some, choice) + self._noise(some, choice))
-            return float(np.average(np.sqrt(((precision @ gram) * precision).sum(axis=1).clip(0)) / precision.diagonal(), weights=clear[some]))
+            return float(
+                np.average(
+                    np.sqrt(((precision @ gram) * precision).sum(axis=1).clip(0)) / precision.diagonal(),
+                    weights=clear[some],
+                )
+            )
 
         self._choice = min(choices, key=error)
         precision = np.linalg.inv(self._covariance(some, some, self._choice) + self._noise(some, self._choice))
@@ -43,7 +50,9 @@ class Calendar:
     def _covariance(self, rows: Ints, columns: Ints, choice: tuple[float, float, float]) -> Floats:
         span, _, yearly = choice
         apart = np.abs(self._times[rows, None] - self._times[columns])
-        cycle = np.exp(-4 * np.sin(np.pi * apart / _YEAR) ** 2) * (1 + np.exp(-40 * np.sin(np.pi * apart / _YEAR) ** 2) / 3)
+        cycle = np.exp(-4 * np.sin(np.pi * apart / _YEAR) ** 2) * (
+            1 + np.exp(-40 * np.sin(np.pi * apart / _YEAR) ** 2) / 3
+        )
         return np.asarray(1e3 + np.exp(-apart / span) + yearly * cycle)
 
     def _noise(self, images: Ints, choice: tuple[float, float, float]) -> Floats:
@@ -56,6 +65,8 @@ class Calendar:
         towards = self._covariance(others, own, self._choice)[:, 0]
         closest = np.sort(np.argsort(-towards, kind="stable")[:_MOST_DATES])
         others, towards = others[closest], towards[closest]
-        found = np.linalg.solve(self._covariance(others, others, self._choice) + self._noise(others, self._choice), towards)
+        found = np.linalg.solve(
+            self._covariance(others, others, self._choice) + self._noise(others, self._choice), towards
+        )
         variance = self._covariance(own, own, self._choice)[0, 0] - found @ towards + self._choice[1]
         return others, found / found.sum(), float(self._unit * np.sqrt(max(variance, 0)))

@@ -48,12 +48,19 @@ def _numbered(mask: Bools) -> Ints:
 def _laplacian(mask: Bools, links: tuple[float, ...]) -> Any:
     numbers = _numbered(mask)
     at = np.flatnonzero(numbers >= 0)
-    used = [(sign * (down * numbers.shape[1] + right), link) for (down, right), link in zip(STEPS, links) for sign in (1, -1) if link]
+    used = [
+        (sign * (down * numbers.shape[1] + right), link)
+        for (down, right), link in zip(STEPS, links)
+        for sign in (1, -1)
+        if link
+    ]
     columns = numbers.take(at[:, None] + [0, *(offset for offset, _ in used)])
     entries = (columns >= 0) * -np.array([0, *(link for _, link in used)])
     entries[:, 0] = -entries.sum(axis=1)
     columns = np.where(columns >= 0, columns, columns[:, :1])
-    return sparse.csr_matrix((entries.ravel(), columns.ravel(), np.arange(len(at) + 1) * columns.shape[1]), (len(at),) * 2)
+    return sparse.csr_matrix(
+        (entries.ravel(), columns.ravel(), np.arange(len(at) + 1) * columns.shape[1]), (len(at),) * 2
+    )
 
 
 def _coarsening(unknown: Bools, distance: Floats) -> Any:
@@ -66,15 +73,23 @@ def _coarsening(unknown: Bools, distance: Floats) -> Any:
     while (distance[free] > _DEPTH * stride + 1).any():
         row, column = np.nonzero(free)
         down, right = row & stride, column & stride
-        rows, columns = np.array([row - down, row - down, row + down, row + down]), np.array([column - right, column + right] * 2)
+        rows, columns = (
+            np.array([row - down, row - down, row + down, row + down]),
+            np.array([column - right, column + right] * 2),
+        )
         # At the image's edge, the lattice's last row or column serves alone.
-        rows, columns = np.where(rows < free.shape[0], rows, rows[0]), np.where(columns < free.shape[1], columns, columns[0])
+        rows, columns = (
+            np.where(rows < free.shape[0], rows, rows[0]),
+            np.where(columns < free.shape[1], columns, columns[0]),
+        )
         on_lattice = (row | column) % stride == 0
         mixed = on_lattice & (down + right > 0) & (distance[row, column] > _DEPTH * stride + 1)
         mixed[mixed] = free[rows[:, mixed], columns[:, mixed]].all(axis=0)
         free[row[mixed], column[mixed]] = False
         parents = _numbered(free)[np.where(mixed, rows, row) + 1, np.where(mixed, columns, column) + 1]
-        step = sparse.csr_matrix((np.full(parents.size, 0.25), parents.T.ravel(), np.arange(len(row) + 1) * 4), (len(row), int(free.sum())))
+        step = sparse.csr_matrix(
+            (np.full(parents.size, 0.25), parents.T.ravel(), np.arange(len(row) + 1) * 4), (len(row), int(free.sum()))
+        )
         basis, stride = basis @ step, 2 * stride
     return basis
 

@@ -57,7 +57,12 @@ class AutoRasters(RasterMethod):
         return estimate
 
     def _stages(
-        self, data: Stack, request: Request, pick: Callable[[Stages], tuple[Array, ...]], progress: Progress, errors: int = 0
+        self,
+        data: Stack,
+        request: Request,
+        pick: Callable[[Stages], tuple[Array, ...]],
+        progress: Progress,
+        errors: int = 0,
     ) -> Floats:
         """The picked planes at the requested cells, in the data's units. The last ``errors`` are sizes of error."""
         values = np.sign(data.values) * np.sqrt(np.abs(data.values)) if self.rooted else data.values
@@ -108,11 +113,22 @@ class AutoRasters(RasterMethod):
         dates, regressed, final = self._stages(shown, request, lambda s: (s.dates, s.regressed, s.final), progress)
         tried = {"The image's mean": naive_fill(shown, cells), "A plane": regressed}
         if len(data.values) > 1:
-            tried = {"Straight line in time": naive_fill(shown, cells), "Other dates alone": dates, "Regression on other dates": regressed}
+            tried = {
+                "Straight line in time": naive_fill(shown, cells),
+                "Other dates alone": dates,
+                "Regression on other dates": regressed,
+            }
         tried["With the residual interpolated, as was used"] = final
         scored = {name: score(restore(data.values.ravel()[cells]), restore(found)) for name, found in tried.items()}
         caption = f"Errors on {len(cells):,} values hidden like the real gaps. The verdict above rests on other values."
-        return [Table("Simple alternatives", caption, ("Model", "RMSE", "MAE"), [(name, s.rmse, s.mae) for name, s in scored.items()])]
+        return [
+            Table(
+                "Simple alternatives",
+                caption,
+                ("Model", "RMSE", "MAE"),
+                [(name, s.rmse, s.mae) for name, s in scored.items()],
+            )
+        ]
 
 
 def _helpers(predictors: Predictors, unseen: list[int], enough: Array) -> set[int]:
@@ -121,7 +137,9 @@ def _helpers(predictors: Predictors, unseen: list[int], enough: Array) -> set[in
     for date in unseen if enough.any() else []:
         others: Ints
         others, weights, _ = predictors.calendar.weights(date)
-        found |= set(others[(np.abs(weights) > _TELLING_WEIGHT) & enough[others] & (predictors.clear[others] < 1)].tolist())
+        found |= set(
+            others[(np.abs(weights) > _TELLING_WEIGHT) & enough[others] & (predictors.clear[others] < 1)].tolist()
+        )
     return found
 
 
@@ -131,13 +149,33 @@ def _explain(data: Stack, rooted: bool) -> Table:
         ("Transform", "square root", "The values are skewed, and this evens them out.")
         if rooted
         else ("Transform", "none", "None beyond TRANSFORM was called for."),
-        ("Other dates", "regression, image by image", "Each image is fitted to the dates that look most like it, where it is clear.")
+        (
+            "Other dates",
+            "regression, image by image",
+            "Each image is fitted to the dates that look most like it, where it is clear.",
+        )
         if len(data.values) > 1
         else ("Other dates", "none", "There is one image, so its trend is a plane."),
-        ("Space", "Markov random field", "What the trend misses at a gap's rim is carried inward, as far as the image's own variogram says."),
+        (
+            "Space",
+            "Markov random field",
+            "What the trend misses at a gap's rim is carried inward, as far as the image's own variogram says.",
+        ),
     ]
     if data.covariates is not None:
-        rows.append(("Covariates", f"{len(data.covariates)} in the regression", "Each counts as far as it explains the clear pixels."))
+        rows.append(
+            (
+                "Covariates",
+                f"{len(data.covariates)} in the regression",
+                "Each counts as far as it explains the clear pixels.",
+            )
+        )
     if empty:
-        rows.append(("Empty dates", f"{empty:,} from other dates", "They have no pixel of their own, so their fills are the least sure."))
+        rows.append(
+            (
+                "Empty dates",
+                f"{empty:,} from other dates",
+                "They have no pixel of their own, so their fills are the least sure.",
+            )
+        )
     return Table("What was chosen", "Every choice was made from this data alone.", ("Subject", "Choice", "Why"), rows)

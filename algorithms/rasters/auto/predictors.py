@@ -57,7 +57,9 @@ class Predictors:
         sample = self.rough.reshape(len(values), -1)[:, self._sample]
         self._sampled = sample - sample.mean(axis=1, keepdims=True)
         self.calendar = Calendar(data.dates, sample, self.clear)
-        self._covariates = [_standardised(layer, self.inside) for layer in ([] if data.covariates is None else data.covariates)]
+        self._covariates = [
+            _standardised(layer, self.inside) for layer in ([] if data.covariates is None else data.covariates)
+        ]
 
     @staticmethod
     def _mean(total: Array, count: Array) -> Array:
@@ -79,7 +81,7 @@ class Predictors:
         needed = np.flatnonzero(wanted)
         there = self.seen.reshape(len(self.seen), -1)[np.ix_(others, needed[:: len(needed) // 1000 + 1])].mean(axis=1)
         worth = (likeness + 2 * np.abs(weights) + 0.05) * (there + 0.1) * np.sqrt(self.clear[others])
-        return np.argsort(-worth, kind="stable")[: _MOST_DATES]
+        return np.argsort(-worth, kind="stable")[:_MOST_DATES]
 
     def layers_for(self, image: int) -> tuple[Array, Array, Floats]:
         """The calendar's prediction; the layers, with a last one to spare; and their priors."""
@@ -116,9 +118,13 @@ class Predictors:
         """How much each pixel resembles some typical ones, so that each land cover may go its own way."""
         flat = layers.reshape(len(layers), -1)
         sample = flat[:, self._sample]
-        axes = np.linalg.eigh(np.cov(sample))[1][:, -_AXES:].astype(np.float32) if sample.shape[1] > 1 else np.eye(len(flat), dtype=np.float32)
+        axes = (
+            np.linalg.eigh(np.cov(sample))[1][:, -_AXES:].astype(np.float32)
+            if sample.shape[1] > 1
+            else np.eye(len(flat), dtype=np.float32)
+        )
         points, sample = axes.T @ flat, axes.T @ sample
-        centres = sample[:, : _KINDS].T.copy()
+        centres = sample[:, :_KINDS].T.copy()
         for _ in range(4):
             nearest = ((centres**2).sum(axis=1, keepdims=True) - 2 * centres @ sample).argmin(axis=0)
             members = (nearest == np.arange(len(centres))[:, None]).astype(np.float32)

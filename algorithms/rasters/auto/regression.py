@@ -54,7 +54,9 @@ def regress(layers: Array, seen: Bools, priors: Floats) -> Array:
         # A coarse scale has few values: its variance is taken to go on growing as before.
         for scale in range(1, len(variance)):
             trust = freedom[scale] / (freedom[scale] + 8)
-            variance[scale] = max(variance[scale] ** trust * (2 * variance[scale - 1]) ** (1 - trust), variance[scale - 1])
+            variance[scale] = max(
+                variance[scale] ** trust * (2 * variance[scale - 1]) ** (1 - trust), variance[scale - 1]
+            )
         weights = 1 / variance
         weights[0] /= 2  # the finest scale holds the sensor's noise and the errors of registration
         normal = np.tensordot(weights, products, 1)
@@ -65,4 +67,6 @@ def regress(layers: Array, seen: Bools, priors: Floats) -> Array:
         ridge = _CAUTION * _RIDGES[evidence.argmax()]
         spread = (root[:, None] * vectors / (eigenvalues + ridge)) @ (vectors.T * root)
         slopes, used = spread @ normal[:-1, -1], weights * (products[:, :-1, :-1] * spread).sum(axis=(1, 2))
-    return np.asarray(np.tensordot(slopes.astype(np.float32), layers[:-1], 1) + np.float32(means[-1] - slopes @ means[:-1]))
+    return np.asarray(
+        np.tensordot(slopes.astype(np.float32), layers[:-1], 1) + np.float32(means[-1] - slopes @ means[:-1])
+    )

@@ -117,9 +117,7 @@ class Quantile(RasterMethod):
             for alike in groups(np.log2(growth[usable] / 24 + 1).astype(np.int64)):
                 some = usable[alike]
                 chosen = target[some], at[0][some], at[1][some], growth[some]
-                found[:, members[some]] = self._predict(
-                    data.values, images, chosen, criteria, level, progress
-                )
+                found[:, members[some]] = self._predict(data.values, images, chosen, criteria, level, progress)
 
         estimate.values, estimate.spread, estimate.lower, estimate.upper = found
         return estimate

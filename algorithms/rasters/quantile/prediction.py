@@ -38,9 +38,7 @@ def predict_region(
         progress.check()
         batch = slice(start, start + size)
         samples, ranks = ordered.samples(batch), scores.ranks(batch)
-        near = Windows.around(
-            centres[0][batch], centres[1][batch], reach[batch], reach[batch], region.shape
-        )
+        near = Windows.around(centres[0][batch], centres[1][batch], reach[batch], reach[batch], region.shape)
         shares = _quantile_levels(region, samples, _within(near, windows.take(batch)))
         served = slice(*np.searchsorted(targets[0], [start, start + size]))
         window, image = targets[0][served] - start, targets[1][served]
@@ -114,9 +112,7 @@ def _regress(
         taus.append(np.minimum(tau, _weighted_quantile(shares, ones, tails[0])))
         taus.append(np.maximum(tau, _weighted_quantile(shares, ones, tails[1])))
     copies = len(taus)
-    lines = fit_lines(
-        samples, np.tile(used, copies), np.tile(ranks, (copies, 1)), np.concatenate(taus), progress
-    )
+    lines = fit_lines(samples, np.tile(used, copies), np.tile(ranks, (copies, 1)), np.concatenate(taus), progress)
     intercept, slope = (line.reshape(copies, -1) for line in lines)
     found[0, ranked] = intercept[0, window] + slope[0, window] * own
     found[1, ranked] = _spread(samples, used, shares, tau, image[ranked], window)
@@ -131,9 +127,7 @@ def _regress(
     return found
 
 
-def _spread(
-    samples: Samples, used: Ints, shares: Floats, tau: Floats, image: Ints, window: Ints
-) -> Floats:
+def _spread(samples: Samples, used: Ints, shares: Floats, tau: Floats, image: Ints, window: Ints) -> Floats:
     """How far the target image's values range over the levels that V leaves open."""
     doubt = np.sqrt(mean_of_present((shares - tau[:, None]) ** 2, axis=1) + 0.01)
     levels = np.clip([tau - doubt, tau + doubt], 0, 1)[:, None]
@@ -148,8 +142,5 @@ def _weighted_quantile(values: Floats, counts: Ints, share: float) -> Floats:
     running = np.take_along_axis(counts, order, axis=1).cumsum(axis=1)
     place = (running[:, -1] - 1) * share
     each = np.arange(len(values))
-    low, high = (
-        values[each, (running > rank[:, None]).argmax(axis=1)]
-        for rank in (np.floor(place), np.ceil(place))
-    )
+    low, high = (values[each, (running > rank[:, None]).argmax(axis=1)] for rank in (np.floor(place), np.ceil(place)))
     return low + (place - np.floor(place)) * (high - low)

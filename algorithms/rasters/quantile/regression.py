@@ -53,9 +53,7 @@ def _total(terms: Floats) -> Floats:
     return total
 
 
-def fit_lines(
-    samples: Samples, window: Ints, ranks: Floats, tau: Floats, progress: Progress
-) -> tuple[Floats, Floats]:
+def fit_lines(samples: Samples, window: Ints, ranks: Floats, tau: Floats, progress: Progress) -> tuple[Floats, Floats]:
     """The intercepts and slopes that minimise the τ-quantile loss (equation 2).
 
     ``ranks`` is problems × images, NaN for images that stay out. A problem whose images all
@@ -113,7 +111,7 @@ def _approach(samples: Samples, problems: _Problems) -> None:
         density = (marks[1] - marks[0] + 1) / (np.maximum(high, line) - np.minimum(low, line) + floor)
         # The slope of the chord to an image's own quantile tempers a step from far out.
         chord = np.abs(wanted - count) / (np.abs(own - line) + floor)
-        share = 0.5**(step + 1)
+        share = 0.5 ** (step + 1)
         weights = present * ((1 - share) * density + share * chord)
         shift, tilt = _solve(ranks, weights, wanted - count)
         problems.intercept += shift

@@ -26,9 +26,7 @@ class Criteria:
         return Windows.around(row, column, self.half_rows + growth, self.half_columns + growth, shape)
 
 
-def grow(
-    stack: Stack, images: Ints, target: Ints, row: Ints, column: Ints, criteria: Criteria
-) -> tuple[Ints, Array]:
+def grow(stack: Stack, images: Ints, target: Ints, row: Ints, column: Ints, criteria: Criteria) -> tuple[Ints, Array]:
     """The least growth of each window that meets the criteria, and a note if none does.
 
     ``target`` is each cell's position among ``images``. In a tile of a larger stack, a window

@@ -20,9 +20,7 @@ class Windows:
     right: Ints
 
     @classmethod
-    def around(
-        cls, row: Ints, column: Ints, half_rows: Ints, half_columns: Ints, shape: tuple[int, ...]
-    ) -> Windows:
+    def around(cls, row: Ints, column: Ints, half_rows: Ints, half_columns: Ints, shape: tuple[int, ...]) -> Windows:
         """Centred on pixels of images whose last two axes have this shape."""
         return cls(
             np.maximum(row - half_rows, 0),

@@ -76,5 +76,7 @@ class Anomalies:
             others -= basis @ np.linalg.solve(basis.T @ basis + 2 * np.eye(basis.shape[1]), basis.T @ others)
             slope = ((others * known).sum(axis=0) + 1) / ((others**2 * present).sum(axis=0) + 1)
             common = slope.clip(0, 3) * others
-        spread = np.sqrt(((known**2).sum(axis=0) + few * _FEW * np.mean(known[present] ** 2)) / np.maximum(count, _FEW)).clip(1e-3)
+        spread = np.sqrt(
+            ((known**2).sum(axis=0) + few * _FEW * np.mean(known[present] ** 2)) / np.maximum(count, _FEW)
+        ).clip(1e-3)
         return cls((scaled - normals) / spread, centre + scale * normals, scale * spread)

@@ -19,12 +19,20 @@ def _starts() -> Floats:
     """The usual weights, and those of the single models that may prove clearly better."""
     single = np.eye(len(Model))
     usual = 0.5 * (single[Model.DESPIKED] + single[Model.DRIFT])
-    return np.array([usual, (usual + single[Model.SMOOTHED]) / 2, *single[[Model.MAIN, Model.WHOLE_RECORD, Model.SAME_TIME, Model.OTHER_SCALE, Model.SMOOTHED, Model.LINE]]])
+    return np.array(
+        [
+            usual,
+            (usual + single[Model.SMOOTHED]) / 2,
+            *single[[Model.MAIN, Model.WHOLE_RECORD, Model.SAME_TIME, Model.OTHER_SCALE, Model.SMOOTHED, Model.LINE]],
+        ]
+    )
 
 
 def _design(opinions: Opinions, intermittent: bool) -> Floats:
     """Each model's departure from the main one, weighted by how far the cell is from data."""
-    departures = (opinions.values[1:] - opinions.values[Model.MAIN]) / np.where(opinions.unit > 0, opinions.unit, np.inf)
+    departures = (opinions.values[1:] - opinions.values[Model.MAIN]) / np.where(
+        opinions.unit > 0, opinions.unit, np.inf
+    )
     # A line between two wet days would draw a storm across the day between them.
     departures[Model.LINE - 1] *= not intermittent
     far = np.log(opinions.distance).clip(0, 4) / 4
@@ -101,5 +109,7 @@ def _regress(design: Floats, errors: Floats, worth: Floats, ridge: float, square
         square, absolute = np.average(left**2, weights=worth), np.average(left, weights=worth)
         weights = worth * (1 / square + (not squared_only) / (absolute * np.maximum(left, 0.3 * absolute)))
         penalty = (ridge + 20 / worth.sum()) * (weights @ left**2)
-        found = np.linalg.solve((design.T * weights) @ design + penalty * np.eye(len(found)), design.T @ (weights * errors))
+        found = np.linalg.solve(
+            (design.T * weights) @ design + penalty * np.eye(len(found)), design.T @ (weights * errors)
+        )
     return found

@@ -29,7 +29,9 @@ def find_clusters(series: Floats, basis: Floats, progress: Progress) -> list[tup
         progress.check()
         found, overlap = correlate(split, chosen, Correlation.PEARSON, progress)
         # A correlation is believed only as far as its overlap allows.
-        sure = np.tanh(np.arctanh(np.nan_to_num(np.abs(found)).clip(0, 0.9999)) - 1.5 / np.sqrt(np.maximum(overlap - 3, 0.1)))
+        sure = np.tanh(
+            np.arctanh(np.nan_to_num(np.abs(found)).clip(0, 0.9999)) - 1.5 / np.sqrt(np.maximum(overlap - 3, 0.1))
+        )
         sure[np.arange(len(chosen)), chosen] = -2
         closest[chosen] = np.argsort(-sure.round(9), axis=1, kind="stable")[:, :kept]
         worth[chosen] = np.take_along_axis(sure, closest[chosen], axis=1).clip(0)

@@ -176,7 +176,9 @@ class Lagged:
         _, steps, size = versions.shape
         count = int(np.clip(round(steps / (7 * max(self.order * size, 100))), 1, 24))
         edges = np.linspace(0, steps, count + 1).astype(int).tolist()
-        grams, rows = map(np.array, zip(*(lag_products(self.draw, self.order, self.weights, *span) for span in zip(edges, edges[1:]))))
+        grams, rows = map(
+            np.array, zip(*(lag_products(self.draw, self.order, self.weights, *span) for span in zip(edges, edges[1:])))
+        )
         total, covered = np.zeros(versions.shape), np.zeros((steps, 1))
         for epoch, (start, end) in enumerate(zip(edges, edges[1:])):
             share = np.exp(-1.2 * (np.arange(count) - epoch) ** 2) + 0.6 / count

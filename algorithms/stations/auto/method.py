@@ -82,7 +82,9 @@ class AutoStations(Method[Panel]):
             return replace(self, choices=choices), [_explain(data, choices, 0, 0)]
         cells, opinions = np.concatenate([own for own, _ in parts]), _joined([part for _, part in parts])
         truth = data.values.ravel()[cells]
-        choices = replace(choices, blend=Blend.learn(opinions, truth, data.locate(cells)[0], choices.blend.intermittent))
+        choices = replace(
+            choices, blend=Blend.learn(opinions, truth, data.locate(cells)[0], choices.blend.intermittent)
+        )
         tables = [_explain(data, choices, int(opinions.lags.max(initial=0)), len(cells))]
         if len(cells) >= LEAST_VALUES:
             tables.append(_alternatives(opinions, truth, choices.blend, options))
@@ -131,7 +133,11 @@ def _explain(data: Panel, choices: Choices, lags: int, hidden: int) -> Table:
     power, stations = choices.powers[0], len(data.stations)
     seasons = " and ".join(f"the {name}" for name, *_ in cycles(data.timeline))
     rows = [
-        ("Transform", _ROOTS[power], "The values are skewed, and this evens them out." if power < 1 else "None beyond TRANSFORM was called for."),
+        (
+            "Transform",
+            _ROOTS[power],
+            "The values are skewed, and this evens them out." if power < 1 else "None beyond TRANSFORM was called for.",
+        ),
         ("Normals", f"vary over {seasons}", "The record holds that cycle at least twice.")
         if seasons
         else ("Normals", "constant", "The record does not hold a year or a day twice over."),
@@ -140,9 +146,17 @@ def _explain(data: Panel, choices: Choices, lags: int, hidden: int) -> Table:
         else ("Stations", "one model for all", "Each is filled from all the others, the closest most.")
         if stations <= MOST_STATIONS
         else ("Stations", "local models", "The network is large: each group uses the stations that tell most of it."),
-        ("Time", f"{lags} steps before and after", "Neighbouring times are alike, which also bridges times when all stations are out.")
+        (
+            "Time",
+            f"{lags} steps before and after",
+            "Neighbouring times are alike, which also bridges times when all stations are out.",
+        )
         if lags
-        else ("Time", "mostly the same time", "Neighbouring times say little, or the record is too short to learn from them."),
+        else (
+            "Time",
+            "mostly the same time",
+            "Neighbouring times say little, or the record is too short to learn from them.",
+        ),
         ("Blend", f"learnt on {hidden:,} values", "They were hidden like the real gaps, and filled by each model.")
         if hidden >= LEAST_VALUES
         else ("Blend", "the usual weights", "Too few values could be hidden to learn others."),
@@ -163,4 +177,6 @@ def _alternatives(opinions: Opinions, truth: Floats, blend: Blend, options: Opti
     restore = options.scale.inverse
     scored = {name: score(restore(truth), restore(found)) for name, found in tried.items() if found is not None}
     caption = "Errors on the values that the blend was learnt from. The verdict above rests on other values."
-    return Table("Simple alternatives", caption, ("Model", "RMSE", "MAE"), [(name, s.rmse, s.mae) for name, s in scored.items()])
+    return Table(
+        "Simple alternatives", caption, ("Model", "RMSE", "MAE"), [(name, s.rmse, s.mae) for name, s in scored.items()]
+    )

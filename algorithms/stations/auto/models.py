@@ -68,7 +68,9 @@ def _bridged(series: Floats, correlation: float) -> Floats:
     left = np.where(before < 0, 0, correlation ** (time - before))
     right = np.where(after == len(series), 0, correlation ** (after - time))
     ends = found[before, station], found[after % len(series), station]
-    found.ravel()[cells] = (left * (1 - right**2) * ends[0] + right * (1 - left**2) * ends[1]) / (1 - (left * right) ** 2)
+    found.ravel()[cells] = (left * (1 - right**2) * ends[0] + right * (1 - left**2) * ends[1]) / (
+        1 - (left * right) ** 2
+    )
     return found
 
 
@@ -78,7 +80,10 @@ class _Scale:
     def __init__(self, series: Floats, basis: Floats, power: float) -> None:
         self._power = np.where(np.fmin.reduce(series) < 0, 1.0, power)
         self.anomalies = Anomalies.of(series**self._power if power != 1 else series, basis)
-        self._limits = np.fmin.reduce(self.anomalies.values, axis=None) - 1, np.fmax.reduce(self.anomalies.values, axis=None) + 1
+        self._limits = (
+            np.fmin.reduce(self.anomalies.values, axis=None) - 1,
+            np.fmax.reduce(self.anomalies.values, axis=None) + 1,
+        )
 
     def restore(self, found: Floats, time: Ints, station: Ints) -> Floats:
         raised = self.anomalies.normals[time, station] + self.anomalies.scale[station] * found.clip(*self._limits)
@@ -86,7 +91,9 @@ class _Scale:
         return np.where(power == 1, raised, np.maximum(raised, 0) ** (1 / power))
 
 
-def consult(series: Floats, basis: Floats, powers: tuple[float, float], cells: Cells, seed: int, progress: Progress) -> Opinions:
+def consult(
+    series: Floats, basis: Floats, powers: tuple[float, float], cells: Cells, seed: int, progress: Progress
+) -> Opinions:
     """Fit the models to one cluster, on the first of two powers, and ask them about its cells."""
     (steps, size), at = series.shape, np.divmod(cells, series.shape[1])
     scale = _Scale(series, basis, powers[0])
@@ -133,7 +140,14 @@ def consult(series: Floats, basis: Floats, powers: tuple[float, float], cells: C
     unit = standardised(series)[2][at[1]]
     spread = np.nan_to_num(divide(sides[1] - sides[0], unit)) * _volatility(loudness, present)[at[0], 0]
     ignorance = deviation / np.sqrt(static.covariance.diagonal())[at[1]]
-    return Opinions(np.vstack([restored, line, sides.mean(axis=0)]), unit, distance, ignorance, np.log(spread + 1e-3), np.full(len(cells), lags))
+    return Opinions(
+        np.vstack([restored, line, sides.mean(axis=0)]),
+        unit,
+        distance,
+        ignorance,
+        np.log(spread + 1e-3),
+        np.full(len(cells), lags),
+    )
 
 
 def _volatility(squares: Floats, present: Floats) -> Floats:

@@ -14,7 +14,9 @@ _PARTNERS = 6
 def nearby(values: Floats, span: float) -> Floats:
     """Sums along time with weights that fall off exponentially on both sides, from 1 at the centre."""
     pole = [1, -np.exp(-1 / span)]
-    return np.asarray(signal.lfilter([1], pole, values, axis=0) + signal.lfilter([1], pole, values[::-1], axis=0)[::-1] - values)
+    return np.asarray(
+        signal.lfilter([1], pole, values, axis=0) + signal.lfilter([1], pole, values[::-1], axis=0)[::-1] - values
+    )
 
 
 def smoothed(values: Floats, covariance: Floats, time: Ints, station: Ints) -> Floats:

@@ -61,7 +61,10 @@ class Sdpd(Method[Panel]):
 
     def check(self, data: Panel) -> None:
         data.require_stations(3, "SDPD")
-        require(len(data.values) >= 10, f"SDPD needs 10 or more times, and the input has {len(data.values)}. Give a longer record.")
+        require(
+            len(data.values) >= 10,
+            f"SDPD needs 10 or more times, and the input has {len(data.values)}. Give a longer record.",
+        )
         if self.weights == Weights.DISTANCE:
             require_coordinates(data, "SDPD", "set WEIGHTS to correlations")
 
@@ -94,7 +97,9 @@ class Sdpd(Method[Panel]):
         if self.weights == Weights.DISTANCE:
             closeness = 1 / (1 + kilometres(data)[np.ix_(used, used)])
         else:
-            found, overlap = correlate(split_gaps(data.values[:, used]), np.arange(used.sum()), Correlation.PEARSON, progress)
+            found, overlap = correlate(
+                split_gaps(data.values[:, used]), np.arange(used.sum()), Correlation.PEARSON, progress
+            )
             closeness = np.nan_to_num(found) * (overlap >= 5)
         np.fill_diagonal(closeness, 0)
         return np.nan_to_num(divide(closeness, np.abs(closeness).sum(axis=1, keepdims=True)))
@@ -117,7 +122,9 @@ class Sdpd(Method[Panel]):
         fit = Fit(imputer, completed - completed.mean(axis=0), coefficients[0], ridge)
         if not stable:
             fit = replace(fit, coefficients=_stabilised(weights, fit.coefficients))
-            remarks.append("The fitted process was still explosive: its coefficients were shrunk until it was stable, for the bootstrap.")
+            remarks.append(
+                "The fitted process was still explosive: its coefficients were shrunk until it was stable, for the bootstrap."
+            )
         return fit, fills[0]
 
     def _offsets(self, fit: Fit, rank: Floats, asked: Bools, request: Request, progress: Progress) -> Floats:

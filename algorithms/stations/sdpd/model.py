@@ -91,5 +91,7 @@ class Imputer:
             means += shift
             centred -= shift[:, None]
             flat[:, cells] = fills
-        inside = (fills.min(axis=1, initial=0) >= low - _REACH * reach) & (fills.max(axis=1, initial=0) <= high + _REACH * reach)
+        inside = (fills.min(axis=1, initial=0) >= low - _REACH * reach) & (
+            fills.max(axis=1, initial=0) <= high + _REACH * reach
+        )
         return filled, coefficients, inside
