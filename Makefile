@@ -3,7 +3,7 @@ PYTHON ?= /usr/bin/python3
 BIN := .venv/bin
 QGIS_PROCESS := tools/qgis_process
 SOURCE := __init__.py plugin.py requirements.py algorithms formats processing_provider ui
-RUN := PYTHONPATH=build/plugins QT_QPA_PLATFORM=offscreen
+RUN := PYTHONPATH=build/plugins:tests QT_QPA_PLATFORM=offscreen
 .NOTPARALLEL:
 .PHONY: demo install zip wheel test lint pytest test-debians bench bench-accuracy bench-papers docs system tools clean
 
@@ -30,9 +30,9 @@ lint: tools
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/mypy -p gapmend
 	$(BIN)/mypy --cache-dir .mypy_cache/scripts tools/*.py benchmarks/*.py
-	cd build/plugins && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/plugins && ../../$(BIN)/lint-imports --no-logo --no-cache ../../pyproject.toml
 	$(BIN)/bandit --quiet --recursive $(SOURCE)
-	$(BIN)/flake8 --select QGS --extend-ignore QGS105 $(SOURCE)
+	$(BIN)/flake8 --select QGS --extend-ignore QGS105,QGS2 $(SOURCE)
 
 pytest: tools
 	$(RUN) $(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
@@ -63,6 +63,7 @@ tools: system
 	@cmp -s tools/test-requirements.txt .venv/installed || { \
 		$(PYTHON) -m venv --system-site-packages .venv && \
 		$(BIN)/pip install --quiet -r tools/test-requirements.txt && \
+		$(BIN)/pip install --quiet --upgrade --target .venv/stubs --python-version 3.11 --only-binary :all: numpy==1.24.4 && \
 		cp tools/test-requirements.txt .venv/installed; }
 
 clean:

@@ -34,7 +34,7 @@ def split_gaps(values: Floats) -> Floats:
     return both
 
 
-def mean_of_present(values: Floats, axis: int = 0) -> Floats:
+def mean_of_present(values: Array, axis: int = 0) -> Floats:
     """The mean of what is not NaN; NaN, and no warning, where nothing is."""
     present = ~np.isnan(values)
     return divide(np.where(present, values, 0.0).sum(axis), present.sum(axis))

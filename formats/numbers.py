@@ -13,36 +13,8 @@ from ..algorithms.errors import InputError, RowError
 from ..algorithms.progress import Progress
 
 MISSING_WORDS = frozenset(
-    [
-        "na",
-        "n/a",
-        "n.a.",
-        "n.a",
-        "nan",
-        "-nan",
-        "null",
-        "none",
-        "nil",
-        "nd",
-        "n.d.",
-        "n/d",
-        "nr",
-        "m",
-        "missing",
-        "nodata",
-        "no_data",
-        "no-data",
-        "#n/a",
-        "#na",
-        "#nv",
-        "#n/d",
-        "#value!",
-        "#div/0!",
-        "#num!",
-        "#ref!",
-        "<na>",
-        "\\n",
-    ]
+    "na n/a n.a. n.a nan -nan null none nil nd n.d. n/d nr m missing nodata no_data no-data "
+    "#n/a #na #nv #n/d #value! #div/0! #num! #ref! <na> \\n".split()
 ) | {"", "no data"}
 TRACE_WORDS = frozenset({"t", "tr", "tr.", "trace", "traces", "spur", "sp", "ip"})
 _MARKS_ONLY = re.compile(r"[-–—_.*?/x\s]+")
@@ -107,7 +79,7 @@ def _read_unusual(text: str) -> tuple[float, int]:
         limit, kind = _read(text.lstrip("<= "))
         if not limit > 0:
             return np.nan, _Kind.UNREADABLE
-        return limit / 2, {_Kind.MAYBE_POINT: _Kind.POINT, _Kind.MAYBE_COMMA: _Kind.COMMA}.get(kind, kind)
+        return limit / 2, {_Kind.MAYBE_POINT: _Kind.POINT, _Kind.MAYBE_COMMA: _Kind.COMMA}.get(_Kind(kind), kind)
     if _SPACED.fullmatch(text):
         text = re.sub(r"[\s'’]", "", text)
     kind = _Kind.COMMA if "," in text else _Kind.POINT if "." in text else _Kind.NEUTRAL

@@ -32,7 +32,7 @@ class Staging:
     def __enter__(self) -> Staging:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, *failure: object) -> None:
         for _, staged in self._staged.values():
             shutil.rmtree(staged.parent, ignore_errors=True)
 

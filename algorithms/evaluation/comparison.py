@@ -209,7 +209,8 @@ def run_entries(
     require(repeats >= 1, "REPEATS must be 1 or more.")
     entries, steps = [], len(methods) * repeats
     for number, method in enumerate(methods):
-        parts, seconds, failure = [], 0.0, ""
+        parts: list[Validation] = []
+        seconds, failure = 0.0, ""
         try:
             for repeat in range(repeats):
                 step = number * repeats + repeat

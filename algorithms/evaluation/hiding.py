@@ -137,7 +137,7 @@ def moved_clouds(observed: Bools, pattern: Bools, rng: np.random.Generator) -> l
     The dates are dealt to the folds in turn, so that the neighbours of a hidden image stay
     whole. With too few dates or gaps for that, the shapes are also moved in space.
     """
-    dates, rows, columns = observed.shape
+    _, rows, columns = observed.shape
     clear, cloudy = observed.sum(axis=(1, 2)), pattern.sum(axis=(1, 2))
     targets = np.flatnonzero(clear)
     donors = np.resize(rng.permutation(np.flatnonzero(cloudy)), len(targets))

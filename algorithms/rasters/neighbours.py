@@ -81,7 +81,8 @@ class Neighbours(RasterMethod):
         reach, year = int(self.radius), data.seasons.year
         now = np.pad(data.values[date], reach, constant_values=np.nan)
         steps = sorted(
-            (np.hypot(*step), step[0] * now.shape[1] + step[1]) for step in product(range(-reach, reach + 1), repeat=2)
+            (np.hypot(down, right), down * now.shape[1] + right)
+            for down, right in product(range(-reach, reach + 1), repeat=2)
         )
         gaps = np.flatnonzero(np.isnan(now) & np.pad(data.inside, reach))
         total, weight, pairs = np.zeros((3, len(gaps)))
@@ -108,8 +109,8 @@ def _carried_inward(departures: Floats, inside: Bools, progress: Progress) -> Fl
     scans = np.empty((8, gaps.sum()))
     for scan, (down, right, turned) in zip(scans, product((1, -1), (1, -1), (False, True))):
         scanned = departures.copy()
-        views = [array[:, ::down, ::right] for array in (scanned, gaps)]
-        _scan(*(view.transpose(0, 2, 1) if turned else view for view in views), progress)
+        axes = (0, 2, 1) if turned else (0, 1, 2)
+        _scan(scanned[:, ::down, ::right].transpose(axes), gaps[:, ::down, ::right].transpose(axes), progress)
         scan[:] = scanned[gaps]
     scans.sort(axis=0)
     count, filled = (~np.isnan(scans)).sum(axis=0), departures.copy()

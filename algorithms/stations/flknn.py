@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import reduce
 from typing import ClassVar
 
 import numpy as np
@@ -106,7 +107,9 @@ class Flknn(Method[Panel]):
                 "For each station with gaps, its three closest partners and the lags at which they "
                 "correlate best, in steps. A positive lag means that the partner follows the station."
             )
-            estimate.tables.append(Table("Lags", caption, ("Station", "Partner", "Lags", "|r|"), sum(rows, [])))
+            estimate.tables.append(
+                Table("Lags", caption, ("Station", "Partner", "Lags", "|r|"), [row for own in rows for row in own])
+            )
         return estimate
 
     def strongest_lags(self, split: Floats, own: int) -> tuple[Ints, Floats]:
@@ -116,10 +119,11 @@ class Flknn(Method[Panel]):
         """
         reach, steps = self.max_lag - 1, split.shape[1]
         shifted = sliding_window_view(np.pad(split[:, :, own], ((0, 0), (reach, reach))), steps, axis=1)[:, ::-1]
-        sums, counts = sum(
+        parts = (
             np.ascontiguousarray(shifted[:, :, start : start + 4096]) @ split[:, start : start + 4096]
             for start in range(0, steps, 4096)
         )
+        sums, counts = reduce(np.add, parts)
         variances = divide(np.einsum("ts,ts->s", split[0], split[0]), split[1].sum(axis=0))
         strength = np.nan_to_num(np.abs(divide(sums, counts * np.sqrt(variances * variances[own]))))
         strength *= counts >= min(LEAST_OVERLAP, steps // 2)

@@ -25,7 +25,7 @@ def inverse(matrices: Floats) -> Floats:
     for matrix, found in zip(stack, lower):
         factor, failed = lapack.dpotrf(matrix.T, lower=True)
         found[:] = np.tril(np.linalg.pinv(matrix)) if failed else lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-    both = lower + lower.transpose(0, 2, 1)
+    both = np.add(lower, lower.transpose(0, 2, 1))
     np.einsum("kii->ki", both)[:] /= 2
     return both.reshape(matrices.shape)
 

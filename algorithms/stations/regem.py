@@ -57,7 +57,7 @@ class Regem(AcrossStations):
                 return total
 
             parts = run_jobs(work, range(0, len(kinds), _PATTERNS_PER_JOB), request.threads, progress.silent())
-            uncertainty = sum(parts) * np.outer(deviation, deviation)
+            uncertainty = np.sum(parts, axis=0) * np.outer(deviation, deviation)
             before, completed = completed, np.where(missing, scaled * deviation + mean, values)
             if np.linalg.norm(completed - before) <= self.tolerance * np.linalg.norm(completed[missing]):
                 break

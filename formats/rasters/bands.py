@@ -19,21 +19,10 @@ from ..words import require_column
 from .grid import Grid
 
 #: Metadata items that hold a band's or a file's date, in lower case, the surest first.
-_DATE_ITEMS = [
-    "start_time",
-    "date",
-    "datetime",
-    "time",
-    "timestamp",
-    "acquisition_date",
-    "acquisitiondatetime",
-    "acquisition_time",
-    "date_acquired",
-    "sensing_time",
-    "rangebeginningdate",
-    "time_coverage_start",
-    "system:time_start",
-]
+_DATE_ITEMS = (
+    "start_time date datetime time timestamp acquisition_date acquisitiondatetime acquisition_time "
+    "date_acquired sensing_time rangebeginningdate time_coverage_start system:time_start"
+).split()
 
 
 @dataclass(frozen=True)

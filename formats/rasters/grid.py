@@ -52,7 +52,7 @@ class Grid:
             ours, theirs = spatial_reference(self.crs), spatial_reference(other.crs)
             if not ours.IsSame(theirs):
                 return f"the CRS '{theirs.GetName()}' against '{ours.GetName()}'"
-        shift = np.abs(other.corners() - self.corners()).max() / np.hypot(*self.transform[1:3])
+        shift = np.abs(other.corners() - self.corners()).max() / np.hypot(self.transform[1], self.transform[2])
         return f"corners up to {shift:.3g} pixels apart" if shift > 0.01 else ""
 
     def canvas(self, window: Window, data_type: int, shift: float = 0.0) -> Any:

@@ -178,7 +178,8 @@ def match_quality(sources: Sequence[Source], series: Series, progress: Progress)
     if found is None:
         require(
             len(flags) in (1, len(images)),
-            f"QUALITY has {len(flags)} bands without dates for {len(images)} images. Give one for each, or one for all.",
+            f"QUALITY has {len(flags)} bands without dates for {len(images)} images. Give one for each, or "
+            "one for all.",
         )
         ranks = np.argsort(np.argsort([series.given[image] for image in images]))
         for image, rank in zip(images, ranks):

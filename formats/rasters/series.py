@@ -132,12 +132,11 @@ def open_series(sources: Sequence[Source], settings: SeriesSettings, progress: P
     require_same_grid(bands, bands[0], "INPUT")
     several = len({band.path for band in bands}) > 1
     found = (parse_dates(settings.dates, len(bands)), "DATES") if settings.dates.strip() else find_dates(bands)
-    if found is None and several:
-        if spectral := next((band for band in bands if band.siblings > 1), None):
-            raise InputError(
-                f"'{spectral.file.name}' has {spectral.siblings} bands without dates. If they are "
-                "one date's, set BAND to the one to fill; if they are dates, give them in DATES."
-            )
+    if found is None and several and (spectral := next((band for band in bands if band.siblings > 1), None)):
+        raise InputError(
+            f"'{spectral.file.name}' has {spectral.siblings} bands without dates. If they are "
+            "one date's, set BAND to the one to fill; if they are dates, give them in DATES."
+        )
     dates = found[0] if found else np.arange(1, len(bands) + 1)
     order = np.argsort(dates, kind="stable")
     first, last = time_labels(dates[order[[0, -1]]])

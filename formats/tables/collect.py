@@ -173,7 +173,7 @@ def _conditions(text: str, sheet: Sheet) -> dict[int, set[str]]:
 
 def _footer_length(cells: Array, layout: Layout) -> int:
     def is_footer(row: Array) -> bool:
-        if not layout.time:
+        if layout.station is not None and not layout.time:
             summary = plain(row[layout.station]) in ("", "total", "sum", "mean", "average")
             return summary or (bool(re.search(r"\w:? \w", row[layout.station])) and not any(row[1:]))
         time = row[next(iter(layout.time.values()))]

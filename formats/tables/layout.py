@@ -109,7 +109,7 @@ class _Detector:
     def _numeric(self, column: int) -> bool:
         """Mostly numbers, or empty so far. A stray word is reported later, with its line."""
         texts = [text for text in self._present(column) if text.lower() not in TRACE_WORDS]
-        return not texts or np.mean([is_number(text) for text in texts]) >= 0.5
+        return not texts or 2 * sum(map(is_number, texts)) >= len(texts)
 
     def _named_time(self) -> dict[str, int]:
         if given := self.settings.time_column:

@@ -26,6 +26,9 @@ from .locations import Locations
 from .settings import ImportSettings
 from .sheet import LAYER_SUFFIXES, TEXT_SUFFIXES, WORKBOOK_SUFFIXES, Sheet, open_sheets
 
+#: The small hours of the months in which clocks go back, as a conflict's message names them.
+_CLOCK_CHANGE = re.compile(r" at (\d{4}-(?:03|04|09|10|11)-\d\dT0[0-3]:\d\d:\d\d):")
+
 
 @dataclass(frozen=True)
 class Network:
@@ -279,9 +282,8 @@ def _explain_conflict(error: Conflict, collector: Collector) -> str:
             f"The column '{name}' tells them apart ('{one}' and '{other}'): set FILTER to "
             f"'{name}={one}' to keep one kind, or choose a rule in DUPLICATES."
         )
-    elif match := re.search(r" at (\d{4}-(?:03|04|09|10|11)-\d\dT0[0-3]:\d\d:\d\d):", str(error)):
-        if pd.Timestamp(match[1]).dayofweek == 6:
-            remedy = f"If the clocks went back that night, set TIME_ZONE. Otherwise: {remedy.lower()[:-11]}DUPLICATES."
+    elif (night := _CLOCK_CHANGE.search(str(error))) and pd.Timestamp(night[1]).dayofweek == 6:
+        remedy = "If the clocks went back that night, set TIME_ZONE. If not, choose a rule in DUPLICATES."
     return f"{error} They are in {places}. {remedy}"
 
 

@@ -41,7 +41,9 @@ class Sheet:
 
     def chunks(self) -> Iterator[tuple[Ints, Array]]:
         """Line numbers and trimmed cells (rows × columns), without empty and decorative rows."""
-        width, numbers, rows = len(self.header), [], []
+        width = len(self.header)
+        numbers: list[int] = []
+        rows: list[list[str]] = []
         for number, cells in self.rows():
             cells = [cell.strip() for cell in cells]
             filled = len(cells) - cells.count("")

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -49,16 +48,14 @@ def type_for(values: Array) -> Any:
     """The field type that holds these values."""
     if values.dtype.kind == "M":
         return compat.DATE_TIME if has_clock(values) else compat.DATE
-    return {"f": compat.REAL, "i": compat.WHOLE, "u": compat.WHOLE, "b": compat.WHOLE}.get(
-        values.dtype.kind, compat.TEXT
-    )
+    return {"f": compat.REAL, "i": compat.WHOLE, "u": compat.WHOLE}.get(values.dtype.kind, compat.TEXT)
 
 
 def attribute_values(values: Array) -> list[Any]:
     """As plain Python or Qt values, which a memory layer insists on; ``None`` for NaN."""
     if values.dtype.kind == "M":
         return list(qt_date_times(values) if has_clock(values) else qt_dates(values))
-    return list(np.where(pd.isna(values), None, values * 1 if values.dtype == bool else values).tolist())
+    return [None if value != value else value for value in values.tolist()]
 
 
 def write_features(
@@ -115,7 +112,8 @@ def _adder(sink: Any, problem: str) -> Callable[[list[QgsFeature]], None]:
     def add(features: list[QgsFeature]) -> None:
         if not sink.addFeatures(features, QgsFeatureSink.Flag.FastInsert):
             raise InputError(
-                f"{problem}: {sink.lastError()[:300].strip()}. Check that the disk is not full, or choose another format."
+                f"{problem}: {sink.lastError()[:300].strip()}. Check that the disk is not full, or choose "
+                "another format."
             )
 
     return add
@@ -181,7 +179,8 @@ def vector_driver(output: str, path: Path) -> str:
     driver = QgsVectorFileWriter.driverForExtension(path.suffix.lower())
     require(
         driver,
-        f"{output} cannot be written as '{path.name}'. End its name with .gpkg, .csv or another vector format's ending.",
+        f"{output} cannot be written as '{path.name}'. End its name with .gpkg, .csv or another vector "
+        "format's ending.",
     )
     return str(driver)
 

@@ -110,7 +110,8 @@ class CompareRasters(Algorithm):
     summary = (
         "Hides the same known pixels from several methods, and says which fills them best.\n"
         "The report tests each method against the best, and shows the errors by gap length and season, and whether "
-        "the fills keep the data's variance and extremes. A stack that does not fit in memory is tried in sample windows."
+        "the fills keep the data's variance and extremes. A stack that does not fit in memory is tried in "
+        "sample windows."
     )
     _options = Group(
         Options, [*common.option_settings(True, None, "each method's main setting", compared=True), FILL_UNSEEN]

@@ -84,7 +84,8 @@ class RasterFill(Algorithm):
             Text(
                 "SCHEDULER",
                 "Dask scheduler",
-                "The address of a trusted cluster whose workers have GapMend and see the work folder. Left empty, this machine works alone.",
+                "The address of a trusted cluster whose workers have GapMend and see the work folder. Left empty, "
+                "this machine works alone.",
                 default="",
             ),
             *(raster_output(name, *about) for name, about in _RASTERS.items()),

@@ -6,7 +6,7 @@ import glob
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from os.path import commonprefix
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +48,8 @@ _READING = [
     Text(
         "DATES",
         "Dates",
-        "Overrides the dates found: one for each image, with commas between them, or such as '2004-01-01 every 16 days'.",
+        "Overrides the dates found: one for each image, with commas between them, or such as '2004-01-01 "
+        "every 16 days'.",
     ),
     Whole(
         "SEASON_LENGTH",
@@ -133,7 +134,8 @@ class StackSource:
             ),
             explained(
                 folder,
-                "For a working copy of the stack, and finished tiles to resume from. Left empty, it is the output's folder.",
+                "For a working copy of the stack, and finished tiles to resume from. Left empty, it is the "
+                "output's folder.",
                 False,
             ),
         ]
@@ -144,9 +146,7 @@ class StackSource:
         self._sources = _sources(run, "INPUT")
         require(self._sources, "INPUT has no layer. Choose one with a band for each date, or one layer for each date.")
         names = [source.label or source.file.stem for source in self._sources]
-        run.input_name = (
-            names[0] if len(names) == 1 else commonprefix(names).rstrip("0123456789._- ") or f"{len(names)} rasters"
-        )
+        run.input_name = names[0] if len(names) == 1 else _shared_start(names) or f"{len(names)} rasters"
         quality = _sources(run, "QUALITY")
         require(quality or not run["GOOD_VALUES"], "GOOD_VALUES needs QUALITY layers. Choose them, or leave it empty.")
         rule = QualityRule.parse(run["GOOD_VALUES"], run["QUALITY_BITS"]) if quality else None
@@ -179,6 +179,11 @@ class StoredStack:
     series: Series
     store: Store
     storage: Storage
+
+
+def _shared_start(names: list[str]) -> str:
+    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*names))
+    return "".join(letters[0] for letters in shared).rstrip("0123456789._- ")
 
 
 def _items(run: Run, name: str) -> Iterator[Any]:

@@ -119,7 +119,8 @@ class CompareStations(Algorithm):
     summary = (
         "Hides the same known values from several methods, and says which fills them best.\n"
         "The report tests each method against the best, and shows the errors by gap length, season and station, and "
-        "whether the fills keep the data's variance, extremes and dry days. A method that fails is listed with its reason."
+        "whether the fills keep the data's variance, extremes and dry days. A method that fails is listed "
+        "with its reason."
     )
     _options = Group(
         Options, [*common.option_settings(True, None, "each method's main setting", compared=True), EXTEND]

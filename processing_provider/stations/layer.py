@@ -125,7 +125,7 @@ class StationLayer:
     """
 
     panel: Panel
-    rows: Ints
+    rows: Array
     fetch: Callable[[Ints], list[QgsFeature]]
     models: list[QgsFeature]
     times: ReadTimes
@@ -141,7 +141,8 @@ class StationSource:
         if self._source is None:
             given = run.parameters.get("INPUT")
             raise InputError(
-                f"INPUT{f' ({given})' if isinstance(given, str) else ''} cannot be opened as a vector layer or a table. Check that it exists."
+                f"INPUT{f' ({given})' if isinstance(given, str) else ''} cannot be opened as a vector layer or a "
+                "table. Check that it exists."
             )
         layer = algorithm.parameterAsVectorLayer(run.parameters, "INPUT", run.context)
         note_input(run, layer)
@@ -174,7 +175,8 @@ class StationSource:
     def read(self, progress: Progress, keep: bool = False) -> StationLayer:
         """``keep`` holds on to the features, if they are to be written out again and fit in memory."""
         run, columns = self._run, _Columns(self, self._run["DECIMAL"])
-        count, kept = max(self._source.featureCount(), 1), []
+        count = max(self._source.featureCount(), 1)
+        kept: list[QgsFeature] = []
         features = self._features(QgsFeatureRequest())
         progress.info(
             "The station is in '{ID_FIELD}', the time in '{TIME_FIELD}' and the value in '{VALUE_FIELD}'.".format(
@@ -229,7 +231,8 @@ class StationSource:
                 points = [None if point is None else transform.transform(point) for point in points]
             except QgsCsException:
                 raise InputError(
-                    f"The stations cannot be placed on the globe with the layer's CRS ({self.crs.authid()}). Correct it."
+                    "The stations cannot be placed on the globe with the layer's CRS "
+                    f"({self.crs.authid()}). Correct it."
                 ) from None
         xy = np.array([(np.nan, np.nan) if point is None else (point.x(), point.y()) for point in points])
         if (np.abs(xy) > (360, 90)).any():
@@ -317,7 +320,8 @@ class _Columns:
         names = self._stations.texts
         require(
             len(names) < max(0.9 * len(station), 50),
-            f"Nearly every feature has its own id ({listing(names, 3)}), so ID_FIELD cannot be the station's. Choose another field.",
+            f"Nearly every feature has its own id ({listing(names, 3)}), so ID_FIELD cannot be the station's. Choose "
+            "another field.",
         )
         return (
             *Panel.from_rows(pd.Categorical.from_codes(station, names), read.times[time], values, step, duplicates),

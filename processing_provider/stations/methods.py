@@ -141,7 +141,8 @@ class StationSvd(StationFill):
     title = "Method: iterative SVD"
     summary = (
         "Fills from the few patterns that all stations share (Fuentes et al. 2006).\n"
-        "It suits a network of one variable with scattered gaps. It cannot fill a time at which all stations are missing."
+        "It suits a network of one variable with scattered gaps. It cannot fill a time at which all stations "
+        "are missing."
     )
     tuned = "RANK"
     method = Group(
@@ -248,7 +249,10 @@ class StationSdpd(StationFill):
         table = summaries.exceedance_table(result, threshold, k)
         write_table(run, "EXCEEDANCES", table)
         run.present("EXCEEDANCES", "exceedances")
-        caption = f"Values above {threshold:g}: those observed, those with the fills, and the least and the most that the regions allow."
+        caption = (
+            f"Values above {threshold:g}: those observed, those with the fills, and the least and the most that the "
+            "regions allow."
+        )
         result.tables.append(
             Table(
                 "Exceedances",

@@ -115,7 +115,7 @@ class ImportSeries(Algorithm):
         )
         run.values["CRS"] = crs.authid() or crs.toWkt()
         self._reading = replace(self._settings_group.build(run.values), crs=crs.toWkt())
-        given = run.parameters.get("INPUT")
+        given = run.parameters.get("INPUT", "")
         self._path = (
             given.source() if hasattr(given, "source") else self.parameterAsString(run.parameters, "INPUT", run.context)
         )

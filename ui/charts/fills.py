@@ -83,9 +83,9 @@ def filled_series(figure: Any, result: Result[Any]) -> None:
         best = np.flatnonzero((fit := np.where(inside > 0, np.abs(inside - steps / 4), np.inf)) == fit.min())
         best = best[: np.append(np.diff(best) > 1, True).argmax() + 1]
         part = slice(best[len(best) // 2], best[len(best) // 2] + steps)
-        planes = (plane[part, station] for plane in (result.filled, done, result.lower, result.upper))
-        band = f"{100 * result.options.level:g}% interval"
-        draw_series(axes, FilledSeries(result.data.stations[station], result.data.times[part], *planes, band))
+        values, lower, upper = (plane[part, station] for plane in (result.filled, result.lower, result.upper))
+        name, band = result.data.stations[station], f"{100 * result.options.level:g}% interval"
+        draw_series(axes, FilledSeries(name, result.data.times[part], values, done[part, station], lower, upper, band))
     series_legend(figure.axes[0])
 
 

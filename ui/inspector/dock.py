@@ -99,7 +99,8 @@ class Inspector(QgsDockWidget):
             self._show(None)
         else:
             self.message.setText(
-                f" {layer.name()}: {series.filled.sum():,} filled and {np.isnan(series.values).sum():,} empty of {len(series.values):,}"
+                f" {layer.name()}: {series.filled.sum():,} filled and {np.isnan(series.values).sum():,} empty of "
+                f"{len(series.values):,}"
             )
             self._show(series)
 

@@ -33,7 +33,7 @@ def station_series(layer: Any, around: QgsRectangle) -> FilledSeries:
     )
     middle = QgsGeometry.fromPointXY(around.center())
     near = layer.getFeatures(QgsFeatureRequest(around).setSubsetOfAttributes([station], layer.fields()))
-    nearest = min(near, key=lambda feature: feature.geometry().distance(middle), default=None)
+    nearest: Any = min(near, key=lambda feature: feature.geometry().distance(middle), default=None)
     require(nearest is not None, f"There is no station of '{layer.name()}' here. Click on one.")
     features = list(
         layer.getFeatures(
@@ -82,10 +82,8 @@ def pixel_series(layer: Any, point: Any) -> FilledSeries:
     else:
         filled = (lower != upper) & ~np.isnan(values) & (len(found) > 1)
     order = np.argsort(dates, kind="stable")
-    lower, upper = (np.where(filled, end, np.nan) for end in (lower, upper))
-    return FilledSeries(
-        f"Row {row}, column {column}", *(part[order] for part in (dates, values, filled, lower, upper)), band
-    )
+    lower, upper = (np.where(filled, end, np.nan)[order] for end in (lower, upper))
+    return FilledSeries(f"Row {row}, column {column}", dates[order], values[order], filled[order], lower, upper, band)
 
 
 def write_csv(series: FilledSeries, path: Path) -> None:

@@ -53,7 +53,10 @@ def _verdict(ran: pd.DataFrame) -> Iterator[str]:
     if len(close := rest[~(rest["p_value"] < _SIGNIFICANT)]):
         yield f"These trials do not tell it apart from: {'; '.join(close['method'])}. More REPEATS may."
     if len(partial := rest[rest["common_rmse"] < best["common_rmse"]]):
-        yield f"Closer on the values that all methods filled, but not as good or as complete over the rest: {'; '.join(partial['method'])}."
+        yield (
+            "Closer on the values that all methods filled, but not as good or as complete over the rest: "
+            f"{'; '.join(partial['method'])}."
+        )
     elif len(rest) and not len(close):
         yield "Every other method is clearly worse (Wilcoxon test, p below 0.05)."
 
@@ -87,7 +90,8 @@ def _sections(comparison: Comparison, ran: pd.DataFrame, stations: Sequence[str]
     )
     yield Section(
         "On equal terms",
-        f"Over the {counted(int(comparison.common.sum()), 'value')} that all methods filled. p is that of a paired Wilcoxon "
+        f"Over the {counted(int(comparison.common.sum()), 'value')} that all methods filled. p is that of a "
+        "paired Wilcoxon "
         "test against the best, on each trial's RMSE over the values that both filled.",
         columns=("Method", "RMSE", "MAE", "p"),
         rows=_rows(ran, "method", "common_rmse", "common_mae", "p_value"),
@@ -100,11 +104,18 @@ def _sections(comparison: Comparison, ran: pd.DataFrame, stations: Sequence[str]
         charts.error_grid(comparison.by_gap_length().loc[ran["method"]], "length of the gap in steps"),
     )
     yield Section("By season", shading, charts.error_grid(comparison.by_season().loc[ran["method"]], ""))
-    truth = {"method": "The hidden values", "variance": 1.0, **comparison.shape_of(comparison.hidden.truth)}
+    truth: dict[str, Any] = {
+        "method": "The hidden values",
+        "variance": 1.0,
+        **comparison.shape_of(comparison.hidden.truth),
+    }
     names = {"method": "Method", "variance": "Variance kept", "p01": "1st percentile", "p99": "99th percentile"}
     if not np.isnan(truth["dry_share"]):
         names["dry_share"] = "Dry share"
-    caption = "Fills that are close on average are often too smooth. This matters if extremes or dry spells are to be studied."
+    caption = (
+        "Fills that are close on average are often too smooth. This matters if extremes or dry spells are "
+        "to be studied."
+    )
     rows = _rows(pd.DataFrame([truth]), *names) + _rows(ran, *names)
     yield Section("Do the fills look like the data?", caption, columns=tuple(names.values()), rows=rows, chosen=0)
     if stations:

@@ -35,7 +35,8 @@ def description_report(
             f"{shown(Share(description.missing_share))} of the values are missing: {description.missing_count:,} in "
             f"{counted(int(description.lengths.sum()), 'gap')}.",
             f"The longest gap is {counted(description.longest_gap, 'step')}. "
-            f"At {np.count_nonzero(description.missing == 0):,} of {counted(len(description.times), 'time')} nothing is missing.",
+            f"At {np.count_nonzero(description.missing == 0):,} of {counted(len(description.times), 'time')} "
+            "nothing is missing.",
         ]
     sections = [Section("Values and gaps", "White is missing.", gaps.value_heat_maps(matrix, description.times, names))]
     progress.check()

@@ -66,7 +66,10 @@ def _what_was_filled(result: Result[Any]) -> str:
     share = f"{shown(Share((done + left) / total))} of the data"
     if not left:
         return f"All gaps were filled: {counted(done, 'value')}, {share}."
-    return f"{done:,} of {done + left:,} missing values ({share}) were filled. The other {left:,} are listed below with their reasons."
+    return (
+        f"{done:,} of {done + left:,} missing values ({share}) were filled. The other {left:,} are listed below with "
+        "their reasons."
+    )
 
 
 def _how_good(result: Result[Any]) -> Iterator[str]:

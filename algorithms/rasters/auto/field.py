@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, sparse
 
-from ...arrays import Array, Bools, Floats, Ints
+from ...arrays import Array, Bools, Floats
 from ...progress import Progress
 from ..filters import local_mean
 from .variogram import STEPS, Field
@@ -38,7 +38,7 @@ def interpolate_residual(residual: Array, unknown: Bools, distance: Floats, fiel
     return np.asarray(basis @ conjugate_gradients(system.tocsr(), -pull, progress))
 
 
-def _numbered(mask: Bools) -> Ints:
+def _numbered(mask: Bools) -> Array:
     """Each pixel's place among those of the mask, -1 off it, with a border of -1."""
     numbers = np.full((mask.shape[0] + 2, mask.shape[1] + 2), -1, np.int32)
     numbers[1:-1, 1:-1][mask] = np.arange(mask.sum())

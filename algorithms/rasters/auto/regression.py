@@ -19,7 +19,8 @@ _CAUTION = 3
 def _products_by_scale(layers: Array, seen: Bools) -> tuple[Floats, Floats, Floats]:
     """Sums of products of the detail at each scale, its degrees of freedom, and the layers' means."""
     sums, count = layers * seen, seen.astype(np.float32)
-    squares, cells = [], []
+    squares: list[Floats] = []
+    cells: list[int] = []
     while True:
         used = np.flatnonzero(count)
         flat = sums.reshape(len(sums), -1)

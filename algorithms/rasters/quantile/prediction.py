@@ -30,7 +30,7 @@ def predict_region(
     """
     scores, ordered = ImageScores(region, windows, progress), SortedRegion(region, windows)
     reach = _reach(region, windows, centres, min_neighbours)
-    area = np.mean((windows.bottom - windows.top) * (windows.right - windows.left))
+    area = float(np.mean((windows.bottom - windows.top) * (windows.right - windows.left)))
     batches = max(area * len(region) / _BATCH_VALUES, 1 / _BATCH_WINDOWS) * len(windows)
     size = -(-len(windows) // int(np.ceil(batches)))
     found = np.full((4, len(targets[0])), np.nan)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, mean_of_present, standardised
+from ...arrays import Array, Floats, mean_of_present, standardised
 from ...times import DAY, count_of
 from ..timeline import Timeline
 
@@ -19,7 +19,7 @@ def cycles(timeline: Timeline) -> list[tuple[str, Floats, float]]:
     step, found = timeline.step, []
     if step.unit:
         seconds = step.size * (YEAR / 12 if step.unit == "M" else 1)
-        elapsed = count_of(timeline.times, step.unit) * (seconds / step.size)
+        elapsed: Array = count_of(timeline.times, step.unit) * (seconds / step.size)
         for name, period in (("year", YEAR), ("day", DAY)):
             if 3 * seconds <= period * 1.01 and len(timeline) * seconds >= 1.99 * period:
                 found.append((name, elapsed / period % 1, period / seconds))

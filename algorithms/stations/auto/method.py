@@ -77,7 +77,7 @@ class AutoStations(Method[Panel]):
             request = Request(cells, seed=options.seed, threads=inner)
             return _ask(shown, request, choices, watch, lambda positions, opinions: (cells[positions], opinions))
 
-        parts = sum(run_jobs(work, folds, outer, progress), [])
+        parts = [part for found in run_jobs(work, folds, outer, progress) for part in found]
         if not parts:
             return replace(self, choices=choices), [_explain(data, choices, 0, 0)]
         cells, opinions = np.concatenate([own for own, _ in parts]), _joined([part for _, part in parts])

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...arrays import Bools, Floats, divide, groups, spectral_radius, split_gaps
+from ...arrays import Bools, Floats, Ints, divide, groups, spectral_radius, split_gaps
 from ...errors import require
 from ...gaps import runs
 from ...method import Estimate, Method, Request, Table
@@ -79,7 +79,9 @@ class Sdpd(Method[Panel]):
         values = data.values[:, used]
         # Single precision serves the bootstrap only if the values are of order 1.
         unit = float(np.nanstd(values - np.nanmean(values, axis=0))) or 1.0
-        fit, filled = self._fit(values / unit, self._weights(data, used, progress), estimate.remarks, progress)
+        fit, filled = fit_model(
+            values / unit, self._weights(data, used, progress), self.iterations, estimate.remarks, progress
+        )
         missing, asked = fit.imputer.missing, used[station]
         rank = (np.cumsum(missing) - 1).reshape(missing.shape)
         wanted = rank[time[asked], (np.cumsum(used) - 1)[station[asked]]]
@@ -89,7 +91,10 @@ class Sdpd(Method[Panel]):
             estimate.lower[asked], estimate.upper[asked] = ends[:, wanted] * unit
         if request.final:
             rows = list(zip(np.array(data.stations, object)[used], *fit.coefficients))
-            caption = "How each station follows its neighbours now (λ0), its own last value (λ1) and its neighbours' last values (λ2)."
+            caption = (
+                "How each station follows its neighbours now (λ0), its own last value (λ1) and its neighbours' last "
+                "values (λ2)."
+            )
             estimate.tables.append(Table("Coefficients", caption, ("Station", "λ0", "λ1", "λ2"), rows))
         return estimate
 
@@ -104,30 +109,7 @@ class Sdpd(Method[Panel]):
         np.fill_diagonal(closeness, 0)
         return np.nan_to_num(divide(closeness, np.abs(closeness).sum(axis=1, keepdims=True)))
 
-    def _fit(self, values: Floats, weights: Floats, remarks: list[str], progress: Progress) -> tuple[Fit, Floats]:
-        """With the least ridge under which the fills are plausible and the process is stable."""
-        imputer = Imputer(np.isnan(values), weights, self.iterations)
-        for ridge in RIDGES:
-            fills, coefficients, plausible = imputer(values[None], ridge, progress)
-            stable = spectral_radius(reduced_form(weights, coefficients[0])[0]) < MOST_RADIUS
-            if plausible[0] and (stable or ridge):
-                break
-        if ridge:
-            remarks.append(
-                "As printed, the SDPD estimator gave an explosive process or runaway fills on this "
-                f"data. It was regularised with a ridge of {ridge:g} of the trace."
-            )
-        completed = values.copy()
-        completed[imputer.missing] = fills[0]
-        fit = Fit(imputer, completed - completed.mean(axis=0), coefficients[0], ridge)
-        if not stable:
-            fit = replace(fit, coefficients=_stabilised(weights, fit.coefficients))
-            remarks.append(
-                "The fitted process was still explosive: its coefficients were shrunk until it was stable, for the bootstrap."
-            )
-        return fit, fills[0]
-
-    def _offsets(self, fit: Fit, rank: Floats, asked: Bools, request: Request, progress: Progress) -> Floats:
+    def _offsets(self, fit: Fit, rank: Ints, asked: Bools, request: Request, progress: Progress) -> Floats:
         """The regions' offsets at the missing cells, for every gap that has a cell asked for."""
         place, start, length = runs(fit.imputer.missing)
         paths = [rank[start[m, None] + np.arange(length[m[0]]), place[m, None]] for m in groups(length)]
@@ -149,6 +131,33 @@ class Sdpd(Method[Panel]):
                     offsets[:, some] = region(found, self.region, self.k, request.level or 0.9)
                     done += some.size
         return offsets
+
+
+def fit_model(
+    values: Floats, weights: Floats, iterations: int, remarks: list[str], progress: Progress
+) -> tuple[Fit, Floats]:
+    """With the least ridge under which the fills are plausible and the process is stable."""
+    imputer = Imputer(np.isnan(values), weights, iterations)
+    for ridge in RIDGES:
+        fills, coefficients, plausible = imputer(values[None], ridge, progress)
+        stable = spectral_radius(reduced_form(weights, coefficients[0])[0]) < MOST_RADIUS
+        if plausible[0] and (stable or ridge):
+            break
+    if ridge:
+        remarks.append(
+            "As printed, the SDPD estimator gave an explosive process or runaway fills on this "
+            f"data. It was regularised with a ridge of {ridge:g} of the trace."
+        )
+    completed = values.copy()
+    completed[imputer.missing] = fills[0]
+    fit = Fit(imputer, completed - completed.mean(axis=0), coefficients[0], ridge)
+    if not stable:
+        fit = replace(fit, coefficients=_stabilised(weights, fit.coefficients))
+        remarks.append(
+            "The fitted process was still explosive: its coefficients were shrunk until it was stable, for "
+            "the bootstrap."
+        )
+    return fit, fills[0]
 
 
 def _stabilised(weights: Floats, coefficients: Floats) -> Floats:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -27,7 +29,7 @@ def gap_table(result: Result[Panel], k: int) -> pd.DataFrame:
     place, start, length = runs(done)
     first = np.cumsum(length) - length
 
-    def over_gaps(how: np.ufunc, values: Floats) -> Floats:
+    def over_gaps(how: Any, values: Floats) -> Floats:
         return how.reduceat(values.T[done.T], first) if len(first) else np.empty(0)
 
     return pd.DataFrame(

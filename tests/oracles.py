@@ -1,0 +1,144 @@
+"""Slow, obvious versions of the tuned kernels, one value at a time."""
+
+import numpy as np
+from scipy import optimize, stats
+
+
+def quantile_line(ranks, values, tau):
+    """Intercept and slope of the exact quantile regression, from the dual linear programme."""
+    design = np.array([np.ones(len(ranks)), ranks])
+    found = optimize.linprog(-values, A_eq=design, b_eq=(1 - tau) * design.sum(axis=1), bounds=(0, 1))
+    return -found.eqlin.marginals
+
+
+def quantile_pixel(stack, method, image, row, column):
+    """Gerber et al. (2018) for one missing pixel; NaN if no window will do."""
+    season, year = stack.seasons.season, stack.seasons.year
+    near = (abs(season - season[image]) <= method.half_seasons) & (abs(year - year[image]) <= method.half_years)
+    target = int(near[:image].sum())
+    for growth in range(max(stack.values.shape[1:])):
+        down, across = method.half_rows + growth, method.half_columns + growth
+        top, left = max(row - down, 0), max(column - across, 0)
+        subset = stack.values[near, top : row + down + 1, left : column + across + 1]
+        counts = (~np.isnan(subset)).sum(axis=(1, 2))
+        if (counts > 0).sum() >= method.min_images and counts[target] >= method.min_pixels:
+            break
+    else:
+        return np.nan
+
+    scores = np.full(len(subset), np.nan)
+    for own, values in enumerate(subset):
+        both = ~np.isnan(values + subset)
+        shares = [
+            (values > subset[other])[both[other]].mean()
+            for other in range(len(subset))
+            if other != own and both[other].any()
+        ]
+        scores[own] = np.mean(shares).round(12) if shares else np.nan
+    scored = ~np.isnan(scores)
+    ranks = np.full(len(subset), np.nan)
+    ranks[scored] = stats.rankdata(scores[scored])
+
+    row, column = row - top, column - left
+    for reach in range(max(subset.shape)):
+        around = subset[:, max(row - reach, 0) : row + reach + 1, max(column - reach, 0) : column + reach + 1]
+        if (~np.isnan(around)).sum() >= method.min_neighbours:
+            break
+    levels = [
+        np.mean([(values <= value).sum() / count for value in own[~np.isnan(own)]])
+        for values, own, count in zip(subset, around, counts)
+        if not np.isnan(own).all()
+    ]
+    used = ~np.isnan(subset) & scored[:, None, None]
+    intercept, slope = quantile_line(ranks[np.nonzero(used)[0]], subset[used], np.mean(levels))
+    return intercept + slope * ranks[target]
+
+
+def cutoff_value(values, season, cycle, time, station, references):
+    """Equation 2.3 of Feng et al. (2014)."""
+    others = (season == season[time]) & (cycle != cycle[time])
+    return (
+        np.nanmean(values[time, references])
+        * np.nanmean(values[others, station])
+        / np.nanmean(values[others][:, references])
+    )
+
+
+def lagged_neighbours(values, own, time, lags, strengths, k):
+    """Equations 5 to 7 of Rahman et al. (2014) for one gap, looping over its candidates.
+
+    ``values`` are min-max scaled, and ``lags`` and ``strengths`` are lags × stations.
+    """
+    steps, offers = len(values), []
+    for lag, strength in zip(lags, strengths):
+        others = np.flatnonzero(strength)
+        at = time + lag[others]
+        wanted = np.where((at >= 0) & (at < steps), values[at.clip(0, steps - 1), others], np.nan)
+        found = []
+        for candidate in range(max(-lag[others].min(), 0), steps - max(lag[others].max(), 0)):
+            differences = values[candidate + lag[others], others] - wanted
+            both = ~np.isnan(differences)
+            if not np.isnan(values[candidate, own]) and both.sum() >= len(others) // 3:
+                distance = np.sqrt((differences[both] ** 2).sum()) / both.sum()
+                found.append((distance, distance * (2 - strength[others][both].mean()), values[candidate, own]))
+        offers += [offer[1:] for offer in sorted(found)[:k]]
+    return np.mean([value for _, value in sorted(offers)[:k]]) if offers else np.nan
+
+
+def fourier_series(series):
+    """Algorithm 1 of Rahman et al. (2014), for a series that starts with a value."""
+    filled, time = series.copy(), 0
+    while time < len(filled):
+        end = time
+        while end < len(filled) and np.isnan(filled[end]):
+            end += 1
+        if end > time:
+            filled[time:end] = np.fft.ifft(np.fft.fft(filled[:time]), end)[time:].real
+        time = end + 1
+    return filled
+
+
+def sdpd_coefficients(centred, weights):
+    """Equation 3 of the SDPD paper, station by station."""
+    same, lagged = centred.T @ centred, centred[1:].T @ centred[:-1]
+    columns = [np.column_stack([lagged.T @ own, same[:, i], same @ own]) for i, own in enumerate(weights)]
+    return np.array([np.linalg.lstsq(x, lagged[i], rcond=None)[0] for i, x in enumerate(columns)]).T
+
+
+def sdpd_fill(series, weights, iterations=30):
+    """Algorithm 1 of the SDPD paper, stopping once the fills have settled."""
+    missing, means = np.isnan(series), np.nanmean(series, axis=0)
+    centred = np.nan_to_num(series - means)
+    for _ in range(iterations):
+        now, last, around = sdpd_coefficients(centred, weights)
+        spatial = centred @ weights.T
+        fitted = now * spatial
+        fitted[1:] += last * centred[:-1] + around * spatial[:-1]
+        completed = np.where(missing, fitted + means, series)
+        if np.abs(fitted - centred)[missing].max() <= 1e-4 * np.ptp(centred):
+            break
+        means = completed.mean(axis=0)
+        centred = np.where(missing, fitted, series - means)
+    return completed
+
+
+def sdpd_series(weights, coefficients, shocks):
+    """The process, step by step, less its first 100 steps."""
+    spread = np.linalg.inv(np.eye(len(weights)) - coefficients[0][:, None] * weights)
+    lagged = np.diag(coefficients[1]) + coefficients[2][:, None] * weights
+    series = np.zeros(shocks.shape)
+    for time in range(1, len(series)):
+        series[time] = spread @ (lagged @ series[time - 1] + shocks[time])
+    return series[100:]
+
+
+def sdpd_model(stations, rng):
+    """A stationary draw of the paper's Monte Carlo design: symmetric weights and three coefficients a site."""
+    while True:
+        links = rng.random((stations, stations))
+        links = np.triu(links, 1) + np.triu(links, 1).T
+        weights, coefficients = links / links.sum(axis=1, keepdims=True), rng.uniform(-0.9, 0.9, (3, stations))
+        spread = np.linalg.inv(np.eye(stations) - coefficients[0][:, None] * weights)
+        transition = spread @ (np.diag(coefficients[1]) + coefficients[2][:, None] * weights)
+        if np.abs(np.linalg.eigvals(transition)).max() < 0.95:
+            return weights, coefficients
