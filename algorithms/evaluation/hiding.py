@@ -41,6 +41,8 @@ def make_folds(data: Dataset, gaps: Cells, options: Options) -> list[Fold]:
     """The folds of the chosen scheme; no two share a cell. ``gaps`` are the cells to imitate."""
     rng = np.random.default_rng([options.seed, 1])
     observed = ~np.isnan(data.matrix)
+    if not observed.any():
+        return []
     pattern = np.zeros(observed.shape, bool)
     pattern.ravel()[gaps] = True
     budget = int(min(max(len(gaps), LEAST_HIDDEN), np.ceil(MOST_HIDDEN_SHARE * observed.sum())))

@@ -88,6 +88,9 @@ class Flknn(Method[Panel]):
                 return []
             lags, strengths = self.strongest_lags(split, own)
             found[0, members] = self._neighbours(centred, own, times, lags, strengths, watch) + centre[own]
+            # With no estimate from either half, any shared variable is better than none.
+            if len(left := members[np.isnan(found[:, members]).all(axis=0)]):
+                found[0, left] = self._neighbours(centred, own, time[left], lags, strengths, watch, 0) + centre[own]
             best = [other for other in np.argsort(-strengths[0], kind="stable")[:3] if strengths[0, other] > 0]
             return [
                 (data.stations[own], data.stations[other], ", ".join(map(str, lags[:, other])), strengths[0, other])
@@ -132,9 +135,12 @@ class Flknn(Method[Panel]):
         return order - reach, np.minimum(np.take_along_axis(strength, order, axis=0), 1)
 
     def _neighbours(
-        self, values: Floats, own: int, times: Ints, lags: Ints, strengths: Floats, progress: Progress
+        self, values: Floats, own: int, times: Ints, lags: Ints, strengths: Floats, progress: Progress, share: float = 1 / 3
     ) -> Floats:
-        """The mean of the k nearest among the p sets of k, by equations 6 and 7."""
+        """The mean of the k nearest among the p sets of k, by equations 6 and 7.
+
+        Two times are compared if they have this ``share`` of the variables in common.
+        """
         steps, offers, distances = len(values), [], []
         for lag, strength in zip(lags, strengths):
             others = np.flatnonzero(strength)
@@ -144,8 +150,8 @@ class Flknn(Method[Panel]):
             for row, other, by in zip(lagged, others, lag[others].tolist()):
                 row[max(-by, 0) : steps - max(by, 0)] = values[max(by, 0) : steps + min(by, 0), other]
             observed, seen = (~np.isnan(lagged)).sum(axis=0), ~np.isnan(values[:, own])
-            # A third of the variables, or fewer in a network that never has so many at once.
-            least = max(int(min(len(others) / 3, 0.7 * np.median(observed[seen]))), 1)
+            # Fewer will do in a network that never has so many at once.
+            least = max(int(min(len(others) * share + 1e-9, 0.7 * np.median(observed[seen]))), 1)
             usable = seen & (observed >= least)
             inside = usable.copy()
             inside[: max(-lag[others].min(), 0)] = inside[steps - max(lag[others].max(), 0) :] = False

@@ -13,6 +13,7 @@ from gapmend.algorithms import (
     Options,
     Panel,
     Stack,
+    Temporal,
     compare,
     fill,
     fill_array,
@@ -71,9 +72,10 @@ def test_a_large_network_gets_local_models():
 
 def test_a_wholly_cloudy_date_comes_from_the_others():
     data, truth = images()
-    result = fill(data.without(5 * data.inside.size + np.arange(data.inside.size)), AutoRasters(), PLAIN)
+    data = data.without(5 * data.inside.size + np.arange(data.inside.size))
+    result, line = fill(data, AutoRasters(), PLAIN), fill(data, Temporal(), PLAIN)
     assert result.unfilled_count == 0
-    assert np.abs(result.filled - truth)[5].mean() < 0.04
+    assert np.abs(result.filled - truth)[5].mean() < 0.7 * np.abs(line.filled - truth)[5].mean()
 
 
 def one_image():

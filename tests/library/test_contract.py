@@ -7,6 +7,7 @@ import pytest
 from examples import images, network, quick
 
 from gapmend.algorithms import Cancelled, InputError, Note, Options, Panel, Progress, Stack, Transform, fill
+from gapmend.algorithms.blas import single_blas_thread
 from gapmend.algorithms.evaluation.hiding import make_folds
 from gapmend.algorithms.evaluation.trials import run_trials
 from gapmend.algorithms.notes import is_filled, is_unfilled
@@ -143,6 +144,7 @@ def test_cancel_stops_the_run(method, data):
     assert max(reported) < 0.5
 
 
+@single_blas_thread()
 def test_hidden_values_do_not_reach_their_estimates(method, data):
     options = Options(
         tune=bool(method.candidates(data)[0]) and method.name in ("stationcutoff", "stationsvd", "rastertemporal")

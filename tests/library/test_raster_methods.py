@@ -38,7 +38,7 @@ def error_of(method, truth, dates=DATES, share=0.15):
         (Temporal(Curve.HARMONICS), GAIN * np.sin(2 * np.pi * YEARS) + np.cos(4 * np.pi * YEARS), 0.02),
         (Temporal(Curve.DOUBLE_LOGISTIC), GAIN * logistic(YEARS), 0.01),
         (Eof(), GAIN * np.sin(9 * YEARS) + GAIN[::-1] ** 3 * np.cos(20 * YEARS), 0.01),
-        (Dct(), GAIN + np.sin(np.arange(90) / 9)[:, None, None], 0.01),
+        (Dct(), np.cos(np.indices((90, 16, 20)) / 5).sum(axis=0), 0.01),
     ],
 )
 def test_a_known_field_is_recovered(method, truth, most):

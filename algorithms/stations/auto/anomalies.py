@@ -74,7 +74,9 @@ class Anomalies:
             known = np.where(present, scaled - normals, 0)
             others = (known.sum(axis=1, keepdims=True) - known) / np.maximum(company, 1)
             others -= basis @ np.linalg.solve(basis.T @ basis + 2 * np.eye(basis.shape[1]), basis.T @ others)
-            slope = ((others * known).sum(axis=0) + 1) / ((others**2 * present).sum(axis=0) + 1)
+            # About their mean over the station's own times, so that a bias in its normals cannot flatten the slope.
+            swings = (others - (others * present).sum(axis=0) / np.maximum(count, 1)) * present
+            slope = ((swings * known).sum(axis=0) + 1) / ((swings**2).sum(axis=0) + 1)
             common = slope.clip(0, 3) * others
         spread = np.sqrt(
             ((known**2).sum(axis=0) + few * _FEW * np.mean(known[present] ** 2)) / np.maximum(count, _FEW)
