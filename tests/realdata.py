@@ -26,7 +26,7 @@ def panel(name: str, file: str = "series.csv") -> Panel:
 
 
 def stack(name: str, file: str = "stack.tif") -> Stack:
-    dataset = gdal.Open(str(RASTERS / name / file))
+    dataset = gdal.Open(str((RASTERS / name / file).resolve(strict=True)))
     values = np.array(dataset.ReadAsArray(), np.float64, ndmin=3)
     dates = [dataset.GetRasterBand(band + 1).GetDescription() for band in range(len(values))]
     return Stack.from_array(np.where(values == -9999, np.nan, values), dates)

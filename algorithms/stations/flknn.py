@@ -135,7 +135,14 @@ class Flknn(Method[Panel]):
         return order - reach, np.minimum(np.take_along_axis(strength, order, axis=0), 1)
 
     def _neighbours(
-        self, values: Floats, own: int, times: Ints, lags: Ints, strengths: Floats, progress: Progress, share: float = 1 / 3
+        self,
+        values: Floats,
+        own: int,
+        times: Ints,
+        lags: Ints,
+        strengths: Floats,
+        progress: Progress,
+        share: float = 1 / 3,
     ) -> Floats:
         """The mean of the k nearest among the p sets of k, by equations 6 and 7.
 

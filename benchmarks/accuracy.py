@@ -1,0 +1,191 @@
+"""How close the fills come on the real data, and whether their intervals hold."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from common import head, row, rows, run_parts
+from osgeo import gdal
+from realdata import RASTERS, frame, panel, stack
+
+from gapmend.algorithms import (
+    AutoRasters,
+    AutoStations,
+    Cutoff,
+    InputError,
+    Options,
+    Panel,
+    Quantile,
+    Rule,
+    Scheme,
+    Simple,
+    Stack,
+    Svd,
+    Temporal,
+    cross_validate,
+    fill,
+)
+from gapmend.algorithms.arrays import Bools, Floats
+from gapmend.algorithms.gaps import gap_lengths, length_classes
+from gapmend.algorithms.registry import RASTER_METHODS, STATION_METHODS
+
+PLAIN = Options(validate=False)
+MADRID_MASKS = "05", "08", "17", "27", "39", "50", "78", "94"
+
+
+def dsim_error(method: Any, kind: str) -> float:
+    """The MAE on min-max scaled values, over the ten subjects."""
+    errors = []
+    for subject in range(1, 11):
+        data, truth = panel("dsim", f"p{subject:02}_{kind}.csv"), frame("dsim", f"p{subject:02}_truth.csv").to_numpy()
+        errors.append(
+            np.nanmean(
+                (np.abs(fill(data, method, PLAIN).filled - truth) / np.ptp(truth, axis=0))[np.isnan(data.values)]
+            )
+        )
+    return float(np.mean(errors))
+
+
+def madrid_error(method: Any) -> float:
+    """The MAE, as the mean over the eight masks."""
+    truth, stacks = (
+        stack("modis_lst_madrid").values,
+        (stack("modis_lst_madrid", f"gap_{mask}.tif") for mask in MADRID_MASKS),
+    )
+    return float(
+        np.mean(
+            [np.nanmean(np.abs(fill(data, method, PLAIN).filled - truth)[np.isnan(data.values)]) for data in stacks]
+        )
+    )
+
+
+def records() -> None:
+    """The automatic algorithms on the published benchmarks, with default settings."""
+    head("benchmark", "score", "GapMend")
+    murray = panel("murray_darling", "series_cuberoot.csv")
+    row("Murray-Darling", "grid CV-RMSE", cross_validate(murray, AutoStations(), Options(scheme=Scheme.GRID)).rmse)
+    errors = fill(panel("aqi36"), AutoStations(), PLAIN).filled - frame("aqi36", "truth.csv").to_numpy()
+    row("AQI-36", "MAE", float(np.abs(errors[frame("aqi36", "eval_mask.csv").to_numpy() == 1]).mean()))
+    row("DSIM, 25% missing", "normalised MAE", dsim_error(AutoStations(), "missing25"))
+    row("Madrid", "MAE", madrid_error(AutoRasters()))
+    data = stack("heaton_lst")
+    errors = (fill(data, AutoRasters(), PLAIN).filled - stack("heaton_lst", "truth.tif").values)[np.isnan(data.values)]
+    row("Heaton", "RMSE", float(np.sqrt(np.nanmean(errors**2))))
+
+
+def hide(data: Panel | Stack) -> Bools:
+    """About 8% of the observed values, chosen without the product's own schemes.
+
+    Stations lose runs of 1 to 100 steps. Every third image gets another date's clouds, or a disc.
+    """
+    rng, seen = np.random.default_rng(2024), ~np.isnan(data.values)
+    hidden = np.zeros(seen.shape, bool)
+    if isinstance(data, Panel):
+        while (hidden & seen).sum() < 0.08 * seen.sum():
+            for _ in range(seen.size // 5000 + 1):
+                length, start = int(min(100, len(seen) / 10) ** (rng.random() ** 2)), rng.integers(len(seen))
+                hidden[start : start + length, rng.integers(seen.shape[1])] = True
+        return hidden & seen
+    area = seen.any(axis=0)
+    cloudy = [mask for mask in ~seen & area if 0.1 < mask.sum() / area.sum() < 0.7]
+    for image in range(1, len(seen), 3):
+        centre = rng.integers(area.shape)[:, None, None]
+        hidden[image] = (
+            cloudy[rng.integers(len(cloudy))]
+            if len(cloudy) > 2
+            else np.hypot(*(np.indices(area.shape) - centre)) < np.sqrt(area.size / 10)
+        )
+    return hidden & seen & (seen & ~hidden).any(axis=0)
+
+
+def _cases(kind: str) -> Iterator[tuple[str, Any, Floats]]:
+    """Each set's name, its data with some values hidden, and those values with NaN elsewhere."""
+    sets: dict[str, Any] = {}
+    if kind == "stations":
+        sets = {
+            name: panel(name)
+            for name in ("murray_darling", "aqi36", "de_pm10", "colorado_ppt", "midwest_ozone", "danube_discharge")
+        }
+    else:
+        sets = {
+            name: stack(name)
+            for name in ("modis_lst_madrid", "s2_slovenia_ndvi", "alboran_sst", "alaska_ndvi", "modis_mato_grosso_ndvi")
+        }
+        for variable in ("pr", "tas"):
+            values = gdal.Open(f'NETCDF:"{RASTERS}/bcsd/bcsd_obs_1999.nc":{variable}').ReadAsArray()
+            sets[f"bcsd {variable}"] = Stack.from_array(
+                np.ma.masked_greater(values, 1e19), np.arange("1999-01", "2000-01", dtype="datetime64[M]")
+            )
+    for name, data in sets.items():
+        hidden = hide(data)
+        yield name, data.without(np.flatnonzero(hidden)), np.where(hidden, data.values, np.nan)
+
+
+def _against_the_rest(kind: str, methods: Sequence[Any]) -> None:
+    table: dict[str, list[str]] = {method.label: [] for method in methods}
+    names, ratios = [], []
+    for name, data, truth in _cases(kind):
+        errors, count = {}, np.count_nonzero(~np.isnan(truth))
+        for method in methods:
+            # These would take hours on the large networks.
+            slow = method.name in ("stationforest", "stationbpca", "stationregem") and data.values.size > (
+                20_000 if method.name == "stationforest" else 400_000
+            )
+            try:
+                found = np.full(1, np.nan) if slow else (fill(data, method, PLAIN).filled - truth)[~np.isnan(truth)]
+            except InputError:
+                found = np.full(1, np.nan)
+            if (share := np.count_nonzero(~np.isnan(found)) / count) > 0:
+                errors[method.label] = found
+            table[method.label].append(
+                f"{np.sqrt(np.nanmean(found**2)):.4g}" + f" ({share:.0%})" * (share < 0.99) if share else "–"
+            )
+        ours = errors.pop(methods[0].label)
+        names.append(name)
+        ratios.append(
+            max(
+                float(np.sqrt(np.nanmean((ours + 0 * theirs) ** 2) / np.nanmean(theirs**2)))
+                for theirs in errors.values()
+            )
+        )
+    head("RMSE (share filled)", *names)
+    rows([label, *cells] for label, cells in table.items())
+    row("Automatic ÷ the best other, on that one's values", *(f"{ratio:.2f}" for ratio in ratios))
+
+
+def stations() -> None:
+    """Every station method on values hidden beforehand."""
+    _against_the_rest("stations", STATION_METHODS)
+
+
+def rasters() -> None:
+    """Every raster method on values hidden beforehand."""
+    _against_the_rest("rasters", RASTER_METHODS)
+
+
+def coverage() -> None:
+    """90% intervals on values hidden beforehand: overall, and in the worst class of gap length with 200 values."""
+    for kind, methods in (
+        ("stations", (AutoStations(), Cutoff(), Svd(), Simple(Rule.LINEAR))),
+        ("rasters", (AutoRasters(), Quantile(), Temporal())),
+    ):
+        head("set", *(method.label for method in methods))
+        for name, data, truth in _cases(kind):
+            row(name, *(_coverage(fill(data, method), truth) for method in methods))
+        print()
+
+
+def _coverage(result: Any, truth: Floats) -> str:
+    cells = np.flatnonzero(~np.isnan(truth + result.lower))
+    held = ((result.lower <= truth) & (truth <= result.upper)).ravel()[cells]
+    classes = length_classes(gap_lengths(result.data.matrix, cells))
+    worst = min(
+        (held[classes == kind].mean() for kind in np.flatnonzero(np.bincount(classes) >= 200)), default=held.mean()
+    )
+    return f"{held.mean():.1%} / {worst:.1%}"
+
+
+if __name__ == "__main__":
+    run_parts(records, stations, rasters, coverage)
