@@ -1,7 +1,11 @@
-"""GapMend: fills the gaps in station series and raster stacks. QGIS loads it from here."""
+"""GapMend: fills the gaps in station series and raster stacks.
+
+QGIS loads the plugin from here. In Python, the names of :mod:`gapmend.algorithms` are here too.
+"""
 
 from __future__ import annotations
 
+import importlib
 from typing import Any
 
 
@@ -10,3 +14,14 @@ def classFactory(iface: Any) -> Any:
     from .plugin import GapMendPlugin
 
     return GapMendPlugin(iface)
+
+
+def __getattr__(name: str) -> Any:
+    """The library is imported when one of its names is first used."""
+    try:
+        library = None if name.startswith("_") else importlib.import_module(".algorithms", __name__)
+    except ImportError as error:
+        raise AttributeError(f"{__name__}.{name} needs a package that is missing: {error}") from error
+    if library is None or name not in library.__all__:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(library, name)

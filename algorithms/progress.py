@@ -30,8 +30,8 @@ class Progress:
     warn: Callable[[str], None] = _ignore
 
     def __call__(self, done: float) -> None:
-        self.check()
         self.report(done)
+        self.check()
 
     def check(self) -> None:
         """Raise :class:`Cancelled` if the user has asked to stop."""

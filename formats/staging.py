@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import shutil
 import tempfile
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -20,6 +21,10 @@ def same_file(one: Path, other: Path) -> bool:
     if one.exists() and other.exists():
         return one.samefile(other)
     return os.path.normcase(one.resolve()) == os.path.normcase(other.resolve())
+
+
+def _prefix(target: Path) -> str:
+    return f".gapmend-{zlib.crc32(os.fsencode(target.name)):08x}-"
 
 
 class Staging:
@@ -51,7 +56,7 @@ class Staging:
             require(os.access(destination, os.W_OK), f"{problem}: the file is read-only. Choose another name.")
         target = destination.resolve()
         try:
-            folder = tempfile.mkdtemp(prefix=".gapmend-", dir=target.parent)
+            folder = tempfile.mkdtemp(prefix=_prefix(target), dir=target.parent)
         except OSError as error:
             raise InputError(
                 f"{problem}: {error.strerror}. Choose a folder that exists and can be written to."
@@ -60,10 +65,9 @@ class Staging:
         return self._staged[output][1]
 
     def commit(self) -> None:
-        """Move every output into place, its side files first."""
+        """Move every output into place, its side files first, and clear what killed runs left for it."""
         for output, (target, staged) in self._staged.items():
-            if not staged.exists():
-                continue
+            require(staged.exists(), f"{output} was not written: another run has just made '{target}'. Run again.")
             stale = [target.with_name(target.name + ending) for ending in _STALE_ENDINGS]
             stale += [target.with_suffix(s) for s in _STALE_SUFFIXES.get(target.suffix.lower(), ())]
             try:
@@ -76,3 +80,5 @@ class Staging:
                     f"{output} cannot replace '{target}': {error.strerror}. Close it in other "
                     "programs, or choose another name."
                 ) from None
+            for folder in target.parent.glob(f"{_prefix(target)}*"):
+                shutil.rmtree(folder, ignore_errors=True)

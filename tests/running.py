@@ -34,7 +34,7 @@ class Runner:
         except QgsProcessingException as error:
             message = str(error)
         assert "Traceback" not in message
-        assert "fault of its own" not in message
+        assert "fault of its own" not in message, message
         raise Refused(message)
 
     @property

@@ -75,9 +75,17 @@ class Comparison:
 
     @cached_property
     def winner(self) -> Entry:
-        """The least RMSE among the methods that fill nearly as much as any, on the values that they share."""
+        """The least RMSE on the values that the contenders share.
+
+        A method that leaves many values open contends only if it would be the best with a naive fill of those.
+        """
         most = max(found.scores.count for _, found in self.finished)
-        contenders = [(entry, found) for entry, found in self.finished if found.scores.count >= LEAST_FILLED * most]
+        patched = [score(v.truth, np.where(np.isnan(v.estimate), v.naive, v.estimate)).rmse for _, v in self.finished]
+        contenders = [
+            pair
+            for pair, rmse in zip(self.finished, patched)
+            if pair[1].scores.count >= LEAST_FILLED * most or rmse == min(patched)
+        ]
         shared = _filled_by_all([found for _, found in contenders])
         return min(contenders, key=lambda pair: self._rmse(pair[1], shared))[0]
 
