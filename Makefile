@@ -59,7 +59,7 @@ system:
 	@tools/link_plugin.sh
 
 tools: system
-	@tools/system_packages.sh python3-venv python3-sklearn git
+	@tools/system_packages.sh python3-venv python3-sklearn git xvfb xauth
 	@cmp -s tools/test-requirements.txt .venv/installed || { \
 		$(PYTHON) -m venv --system-site-packages .venv && \
 		$(BIN)/pip install --quiet -r tools/test-requirements.txt && \

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -102,9 +103,9 @@ class _Detector:
     def _present(self, column: int) -> list[str]:
         return [text for text in pd.unique(self.cells[:, column])[:200] if not is_missing(text)]
 
-    def _share(self, column: int, test: object) -> float:
+    def _share(self, column: int, test: Callable[[str], object]) -> float:
         texts = self._present(column)
-        return float(np.mean([bool(test(text)) for text in texts])) if texts else np.nan  # type: ignore[operator]
+        return float(np.mean([bool(test(text)) for text in texts])) if texts else np.nan
 
     def _numeric(self, column: int) -> bool:
         """Mostly numbers, or empty so far. A stray word is reported later, with its line."""
@@ -249,9 +250,15 @@ class _Detector:
             except InputError as error:
                 raise NoSuchColumn(str(error)) from None
             return
-        used = [c for c in free if self.header[c] or self._present(c)]
-        roles = "extra", "x", "y", "year", "month", "day", "day_of_year", "days_in_total"
+        used = [c for c in free if (self.header[c] or self._present(c)) and self.header[c] not in GEOMETRY_COLUMNS]
+        roles = "extra", "year", "month", "day", "day_of_year", "days_in_total"
         numeric = [c for c in used if self._numeric(c) and not has_role(self.header[c], *roles)]
+        # One station's coordinate is the same in every row: a column that varies is a station called X.
+        numeric = [
+            c
+            for c in numeric
+            if not has_role(self.header[c], "x", "y") or (layout.station is None and len(self._present(c)) > 1)
+        ]
         called = [used[i] for i in named("value", [self.header[column] for column in used])]
         wide = self.settings.layout == Shape.STATION_COLUMNS
         if wide or (layout.station is None and not self.one_of_many and not called and len(numeric) != 1):

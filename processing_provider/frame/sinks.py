@@ -27,6 +27,7 @@ from ...algorithms.times import has_clock
 from ...formats.numbers import is_number
 from ...formats.provenance import in_words, stamp_geopackage
 from ...formats.tables.wide import as_plain_text
+from ...formats.written import require_whole
 from ...ui import compat
 from ...ui.qt_times import qt_date_times, qt_dates
 from .loading import describe_layer
@@ -164,10 +165,16 @@ def _file_sink(
     )
     try:
         require(writer.hasError() == QgsVectorFileWriter.WriterError.NoError, f"{problem}: {writer.errorMessage()}")
-        add = _adder(writer, problem)
-        yield (lambda features: add(_for_csv(features, as_text))) if as_text else add
+        add, counts = _adder(writer, problem), []
+
+        def add_counted(features: list[QgsFeature]) -> None:
+            counts.append(len(features))
+            add(_for_csv(features, as_text) if as_text else features)
+
+        yield add_counted
     finally:
         sip.delete(writer)  # this closes the file
+    require_whole(path, sum(counts), problem)
     if driver == "GPKG":
         stamp_geopackage(path, run.provenance)
     else:

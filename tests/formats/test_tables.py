@@ -70,7 +70,7 @@ def test_a_table_saved_in_any_ordinary_way(layout, encoding, marks, absent, endi
 def test_workbooks_and_layers(table, suffix):
     table.to_csv("source.csv", index=False)
     Path("source.csvt").write_text(",".join({"date": "Date", "station": "String"}.get(name, "Real") for name in table))
-    gdal.VectorTranslate(f"table.{suffix}", "source.csv")
+    gdal.VectorTranslate(f"table.{suffix}", gdal.OpenEx("source.csv", open_options=["HEADERS=YES"]))
     assert_clean(read_network(f"table.{suffix}"))
 
 

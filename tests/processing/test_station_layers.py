@@ -1,4 +1,4 @@
-import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -151,9 +151,10 @@ def test_csv_and_the_wide_table_keep_every_digit(run):
 
 
 def test_a_table_is_added_to_a_geopackage_but_never_over_the_input(run, points):
-    os.utime(points, (0, 0))  # QGIS misses a change to a file within the second in which it opened it
-    run("stationsimple", INPUT=points, OUTPUT=f"ogr:dbname='{points}' table=\"filled\" (geom)", **LINEAR)
-    assert QgsVectorLayer(f"{points}|layername=filled").featureCount() == 720
+    shutil.copy(points, "other.gpkg")
+    run("stationsimple", INPUT=points, OUTPUT="ogr:dbname='other.gpkg' table=\"filled\" (geom)", **LINEAR)
+    assert QgsVectorLayer("other.gpkg|layername=filled").featureCount() == 720
+    assert QgsVectorLayer("other.gpkg|layername=series").isValid()
     with pytest.raises(Refused, match="never overwritten"):
         run(
             "stationsimple",

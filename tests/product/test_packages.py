@@ -18,7 +18,8 @@ sys.modules.update(dict.fromkeys(["qgis", "osgeo", "matplotlib"]))
 import numpy, pandas, gapmend
 from gapmend import algorithms
 assert "installed" in gapmend.__file__
-print(algorithms.fill_frame(pandas.DataFrame({"a": [2, None, 2]}))["a"][1], gapmend.fill_array([[[3, numpy.nan, 3]]])[0, 0, 1])
+print(algorithms.fill_frame(pandas.DataFrame({"a": [2, None, 2]}))["a"][1])
+print(gapmend.fill_array([[[3, numpy.nan, 3]]])[0, 0, 1])
 """
 #: What "Install from ZIP" calls, and then a run of the plugin that it installed.
 INSTALL = """
@@ -27,12 +28,13 @@ try:
     import pyplugin_installer, processing, qgis.utils
     pyplugin_installer.instance().installFromZipFile(os.environ["ZIP"])
     processing.run("gapmend:sampledata", {"OUTPUT": "stations.gpkg"})
-    found = processing.runAndLoadResults("gapmend:stationcutoff", {"INPUT": "stations.gpkg", "OUTPUT": "TEMPORARY_OUTPUT"})
+    parameters = {"INPUT": "stations.gpkg", "OUTPUT": "TEMPORARY_OUTPUT"}
+    found = processing.runAndLoadResults("gapmend:stationcutoff", parameters)
     names = [layer.name() for layer in qgis.core.QgsProject.instance().mapLayers().values()]
-    print("RESULT", sys.modules["gapmend"].__file__, found["FILLED_COUNT"] > 0, ascii(names), file=sys.__stdout__, flush=True)
+    print("RESULT", sys.modules["gapmend"].__file__, found["FILLED_COUNT"] > 0, ascii(names), file=sys.__stdout__)
 except BaseException:
     traceback.print_exc(file=sys.__stdout__)
-    sys.__stdout__.flush()
+sys.__stdout__.flush()
 os._exit(0)
 """
 
@@ -79,7 +81,7 @@ def test_the_zip_installs_in_the_desktop(archive):
     )
     desktop = shutil.which("qgis.bin") or "qgis"
     printed = call(
-        desktop,
+        *("xvfb-run", "--auto-servernum", desktop),
         "--nologo",
         "--noversioncheck",
         "--profiles-path",
@@ -87,6 +89,7 @@ def test_the_zip_installs_in_the_desktop(archive):
         "--code",
         "install.py",
         ZIP=str(archive),
+        QT_QPA_PLATFORM="xcb",
         PATH="/usr/bin:/bin",
     )
     assert (
