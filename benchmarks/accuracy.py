@@ -27,7 +27,7 @@ from gapmend.algorithms import (
     cross_validate,
     fill,
 )
-from gapmend.algorithms.arrays import Bools, Floats
+from gapmend.algorithms.arrays import Array, Bools, Floats
 from gapmend.algorithms.gaps import gap_lengths, length_classes
 from gapmend.algorithms.registry import RASTER_METHODS, STATION_METHODS
 
@@ -75,12 +75,12 @@ def records() -> None:
     row("Heaton", "RMSE", float(np.sqrt(np.nanmean(errors**2))))
 
 
-def hide(data: Panel | Stack) -> Bools:
+def hide(data: Panel | Stack, draw: int) -> Bools:
     """About 8% of the observed values, chosen without the product's own schemes.
 
     Stations lose runs of 1 to 100 steps. Every third image gets another date's clouds, or a disc.
     """
-    rng, seen = np.random.default_rng(2024), ~np.isnan(data.values)
+    rng, seen = np.random.default_rng(2024 + draw), ~np.isnan(data.values)
     hidden = np.zeros(seen.shape, bool)
     if isinstance(data, Panel):
         while (hidden & seen).sum() < 0.08 * seen.sum():
@@ -90,7 +90,7 @@ def hide(data: Panel | Stack) -> Bools:
         return hidden & seen
     area = seen.any(axis=0)
     cloudy = [mask for mask in ~seen & area if 0.1 < mask.sum() / area.sum() < 0.7]
-    for image in range(1, len(seen), 3):
+    for image in range((1 + draw) % 3, len(seen), 3):
         centre = rng.integers(area.shape)[:, None, None]
         hidden[image] = (
             cloudy[rng.integers(len(cloudy))]
@@ -100,7 +100,7 @@ def hide(data: Panel | Stack) -> Bools:
     return hidden & seen & (seen & ~hidden).any(axis=0)
 
 
-def _cases(kind: str) -> Iterator[tuple[str, Any, Floats]]:
+def _cases(kind: str, draw: int = 0) -> Iterator[tuple[str, Any, Floats]]:
     """Each set's name, its data with some values hidden, and those values with NaN elsewhere."""
     sets: dict[str, Any] = {}
     if kind == "stations":
@@ -119,7 +119,7 @@ def _cases(kind: str) -> Iterator[tuple[str, Any, Floats]]:
                 np.ma.masked_greater(values, 1e19), np.arange("1999-01", "2000-01", dtype="datetime64[M]")
             )
     for name, data in sets.items():
-        hidden = hide(data)
+        hidden = hide(data, draw)
         yield name, data.without(np.flatnonzero(hidden)), np.where(hidden, data.values, np.nan)
 
 
@@ -165,27 +165,35 @@ def rasters() -> None:
     _against_the_rest("rasters", RASTER_METHODS)
 
 
-def coverage() -> None:
-    """90% intervals on values hidden beforehand: overall, and in the worst class of gap length with 200 values."""
-    for kind, methods in (
-        ("stations", (AutoStations(), Cutoff(), Svd(), Simple(Rule.LINEAR))),
-        ("rasters", (AutoRasters(), Quantile(), Temporal())),
-    ):
-        head("set", *(method.label for method in methods))
-        for name, data, truth in _cases(kind):
-            row(name, *(_coverage(fill(data, method), truth) for method in methods))
-        print()
+def station_coverage() -> None:
+    """90% intervals on values hidden beforehand: overall / in the worst class of gap length with 200 values."""
+    _coverage("stations", (AutoStations(), Cutoff(), Svd(), Simple(Rule.LINEAR)), 1)
 
 
-def _coverage(result: Any, truth: Floats) -> str:
+def raster_coverage() -> None:
+    """The same for rasters, over three draws that together reach every image; and the draws' own range."""
+    _coverage("rasters", (AutoRasters(), Quantile(), Temporal()), 3)
+
+
+def _coverage(kind: str, methods: Sequence[Any], draws: int) -> None:
+    head("set", *(method.label for method in methods))
+    for cases in zip(*(_cases(kind, draw) for draw in range(draws))):
+        cells = []
+        for method in methods:
+            found = [_held(fill(data, method), truth) for _, data, truth in cases]
+            held, classes = np.concatenate(found, axis=1)
+            worst = min(held[classes == kind].mean() for kind in np.flatnonzero(np.bincount(classes) >= 200))
+            each = [own[0].mean() for own in found]
+            cells.append(f"{held.mean():.1%} / {worst:.1%}" + f" ({min(each):.0%} to {max(each):.0%})" * (draws > 1))
+        row(cases[0][0], *cells)
+
+
+def _held(result: Any, truth: Floats) -> Array:
+    """Whether each hidden value lies in its interval, and its class of gap length."""
     cells = np.flatnonzero(~np.isnan(truth + result.lower))
     held = ((result.lower <= truth) & (truth <= result.upper)).ravel()[cells]
-    classes = length_classes(gap_lengths(result.data.matrix, cells))
-    worst = min(
-        (held[classes == kind].mean() for kind in np.flatnonzero(np.bincount(classes) >= 200)), default=held.mean()
-    )
-    return f"{held.mean():.1%} / {worst:.1%}"
+    return np.array([held, length_classes(gap_lengths(result.data.matrix, cells))])
 
 
 if __name__ == "__main__":
-    run_parts(records, stations, rasters, coverage)
+    run_parts(records, stations, rasters, station_coverage, raster_coverage)

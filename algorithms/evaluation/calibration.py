@@ -3,18 +3,19 @@
 A smooth additive model predicts the size of an error from what surrounds its gap. The
 errors, divided by sizes predicted without them, then give the two tails (a normalised,
 cross-conformal interval), with a correction by gap length and by the level of the estimate.
+The errors within one gap, or one image, are alike: together they count as only a few values.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from ..arrays import Array, Cells, Floats, Ints, divide, groups
 from ..dataset import Dataset
-from ..gaps import gap_lengths, length_classes
+from ..gaps import flanks, length_classes
 from ..method import Estimate
 from ..notes import FIRST_FALLBACK
 from ..progress import Progress
@@ -25,7 +26,9 @@ MOST_VALUES = 40_000
 #: A class's own tail counts as much as the common one when it has this many values.
 _CLASS_WEIGHT = 150
 _STATION_WEIGHT = 40
-_RIDGE = 10.0
+_RIDGE = 5.0
+#: The correlation that is assumed among the errors of one event.
+_ALIKE = 0.03
 
 
 def least_values(level: float) -> int:
@@ -35,13 +38,17 @@ def least_values(level: float) -> int:
 
 @dataclass(frozen=True)
 class Evidence:
-    """What is known of each estimate without its truth. ``features`` is values × features."""
+    """What is known of each estimate without its truth. ``features`` is values × features.
+
+    Values of the same ``event`` lie in one gap of a station, or in one image.
+    """
 
     estimate: Floats
     scale: Floats
     level: Floats
     gap_length: Ints
     station: Ints
+    event: Ints
     features: Floats
 
     @classmethod
@@ -50,16 +57,26 @@ class Evidence:
         around = data.surroundings(cells, progress)
         centre, scale = around.pop("centre"), around.pop("scale")
         level = np.nan_to_num(divide(estimate.values - centre, scale))
-        lengths = gap_lengths(data.matrix, cells)
+        (time, place), (before, after) = data.locate(cells), flanks(data.matrix, cells)
+        lengths = after - before - 1
         columns = [level, np.log(lengths), estimate.spread, estimate.notes >= FIRST_FALLBACK]
-        station = data.locate(cells)[1] if isinstance(data, Panel) else np.zeros_like(cells)
+        station, event = np.zeros_like(cells), time
+        if isinstance(data, Panel):
+            station, event = place, after * len(data.stations) + place
         features = np.column_stack([*columns, *around.values()])
-        return cls(estimate.values, scale, level, lengths, station, features)
+        return cls(estimate.values, scale, level, lengths, station, event, features)
 
     @classmethod
     def join(cls, parts: Sequence[Evidence]) -> Evidence:
-        """One after the other."""
+        """One after the other, with their events kept apart."""
+        parts = [replace(part, event=part.event * len(parts) + number) for number, part in enumerate(parts)]
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def worth(self) -> tuple[Floats, float]:
+        """What each value counts for, from 1 for a lone one downward; and the effective number of events."""
+        _, event, sizes = np.unique(self.event, return_inverse=True, return_counts=True)
+        totals = sizes / (1 + _ALIKE * (sizes - 1))
+        return (totals / sizes)[event], float(totals.sum() ** 2 / (totals @ totals))
 
     def take(self, which: Array) -> Evidence:
         """A selection of the values."""
@@ -70,7 +87,8 @@ class _ErrorSize:
     """The expected absolute error: a gamma regression with a log link on linear splines."""
 
     def __init__(self, evidence: Evidence, errors: Floats) -> None:
-        count = int(np.clip(len(errors) // 400 + 2, 2, 6))
+        worth = evidence.worth()[0]
+        count = int(np.clip(worth.sum() // 200 + 2, 2, 6))
         shares = np.linspace(0.01, 0.99, count)
         self._knots = [_knots(column, shares) for column in evidence.features.T]
         varying = evidence.scale[evidence.scale > 0]
@@ -82,13 +100,13 @@ class _ErrorSize:
         size = np.clip(size / self._mean, 0.01, 50)
 
         basis = self._basis(evidence)
-        solver = np.linalg.inv(basis.T @ basis + _RIDGE * np.eye(basis.shape[1]))
+        solver = np.linalg.inv((basis.T * worth) @ basis + _RIDGE * np.eye(basis.shape[1]))
         self._weights = np.zeros(basis.shape[1])
         for _ in range(8):
             pull = np.minimum(size * np.exp(-(basis @ self._weights)) - 1, 20)
-            self._weights += solver @ (basis.T @ pull - _RIDGE * self._weights)
+            self._weights += solver @ (basis.T @ (worth * pull) - _RIDGE * self._weights)
         ratio = size * np.exp(-(basis @ self._weights))
-        totals, counts = np.bincount(evidence.station, ratio), np.bincount(evidence.station)
+        totals, counts = np.bincount(evidence.station, worth * ratio), np.bincount(evidence.station, worth)
         self._stations = np.append((totals + _STATION_WEIGHT) / (counts + _STATION_WEIGHT), 1.0)
 
     def _scale(self, evidence: Evidence) -> Floats:
@@ -114,10 +132,11 @@ def _knots(column: Floats, shares: Floats) -> Floats:
     return np.unique(np.quantile(known, shares)) if len(known) else known
 
 
-def _tail(scores: Floats, beyond: float) -> float:
+def _tail(scores: Floats, worth: Floats, beyond: float) -> float:
     """The value that a new score exceeds with a chance of ``beyond``."""
-    place = (len(scores) + 1) * (1 - beyond) - 1
-    return float(np.quantile(scores, np.clip(place / max(len(scores) - 1, 1), 0, 1)))
+    order = np.argsort(scores, kind="stable")
+    running = np.cumsum(worth[order])
+    return float(np.interp((running[-1] + worth.mean()) * (1 - beyond), running, scores[order]))
 
 
 class Calibration:
@@ -139,26 +158,28 @@ class Calibration:
                 unseen = _ErrorSize(evidence.take(others), errors[others])
                 scores[members] = errors[members] / unseen(evidence.take(members))
         self._level_edges = np.quantile(evidence.level, [0.1, 0.3, 0.7, 0.9])
-        beyond = (1 - level) / 2
-        self._sides = [self._fit_side(sign * scores, evidence, beyond) for sign in (-1, 1)]
+        # With few events, the next one is more likely to lie beyond them all.
+        worth, events = evidence.worth()
+        beyond = (1 - level) / 2 * events / (events + 1)
+        self._sides = [self._fit_side(sign * scores, worth, evidence, beyond) for sign in (-1, 1)]
 
     def _classes(self, evidence: Evidence) -> list[Ints]:
         by_level = np.searchsorted(self._level_edges, evidence.level)
         return [by_level, length_classes(evidence.gap_length)]
 
-    def _fit_side(self, scores: Floats, evidence: Evidence, beyond: float) -> list[Floats]:
+    def _fit_side(self, scores: Floats, worth: Floats, evidence: Evidence, beyond: float) -> list[Floats]:
         """One table of factors for each kind of class; their product is the side's reach."""
         tables = []
         for classes in self._classes(evidence):
             table = np.ones(32)
-            common = _tail(scores, beyond)
+            common = _tail(scores, worth, beyond)
             for members in groups(classes) if common > 0 else []:
-                trust = len(members) / (len(members) + _CLASS_WEIGHT)
-                ratio = max(_tail(scores[members], beyond) / common, 0.1)
+                trust = worth[members].sum() / (worth[members].sum() + _CLASS_WEIGHT)
+                ratio = max(_tail(scores[members], worth[members], beyond) / common, 0.1)
                 table[classes[members[0]]] = 1 + trust * (ratio - 1)
             scores = scores / table[classes]
             tables.append(table)
-        tables[0] *= max(_tail(scores, beyond), 0.0)
+        tables[0] *= max(_tail(scores, worth, beyond), 0.0)
         return tables
 
     def intervals(self, evidence: Evidence, progress: Progress) -> Floats:

@@ -38,7 +38,7 @@ class Fold:
 
 
 def make_folds(data: Dataset, gaps: Cells, options: Options) -> list[Fold]:
-    """The folds of the chosen scheme; no two share a cell. ``gaps`` are the cells to imitate."""
+    """The folds of the chosen scheme; no cell is scored in two. ``gaps`` are the cells to imitate."""
     rng = np.random.default_rng([options.seed, 1])
     observed = ~np.isnan(data.matrix)
     if not observed.any():
@@ -66,7 +66,11 @@ def make_folds(data: Dataset, gaps: Cells, options: Options) -> list[Fold]:
         return []
     if isinstance(data, Stack):
         most = min(max(len(gaps), LEAST_HIDDEN), max(MOST_SCORED_PIXELS // len(hidden), 1))
-        return [Fold(cells, _patches(data, cells, most, rng)) for cells in hidden]
+        folds, unscored = [], observed.ravel()
+        for cells in hidden:
+            folds.append(Fold(cells, _patches(data, cells[unscored[cells]], most, rng)))
+            unscored[folds[-1].scored] = False
+        return [fold for fold in folds if len(fold.scored)]
     most = max(MOST_SCORED_VALUES // len(hidden), 1)
     return [Fold(cells, _stretches(data, cells, most, rng)) for cells in hidden]
 
@@ -151,10 +155,9 @@ def moved_clouds(observed: Bools, pattern: Bools, rng: np.random.Generator) -> l
     )
     scarce = len(targets) < FOLDS
     free = observed.copy()
-    folds = []
-    for fold in range(FOLDS):
+    folds: list[list[Cells]] = [[] for _ in range(FOLDS)]
+    for fold, chosen in enumerate(folds):
         own = targets[[fold % len(targets)]] if scarce else targets[fold::FOLDS]
-        chosen = []
         for date in own:
             shape = pattern[donor_of[date]]
             least = min(LEAST_HIDDEN / len(own), MOST_HIDDEN_SHARE * clear[date])
@@ -168,8 +171,15 @@ def moved_clouds(observed: Bools, pattern: Bools, rng: np.random.Generator) -> l
                 pixels = _some_clouds(cover, int(np.ceil(2 * MOST_HIDDEN_SHARE * clear[date])), rng)
             free[date].flat[pixels] = False
             chosen.append(date * rows * columns + pixels)
-        folds.append(np.sort(np.concatenate(chosen)))
-    return folds
+    # The errors of one image are alike, so images are what calibration is short of. One that was
+    # hidden whole is used again in another fold, under part of a cloud.
+    partial = np.flatnonzero((cloudy > 0) & (clear > 0))
+    chances = np.sqrt(cloudy[partial])
+    for at, date in enumerate(targets if len(partial) and not scarce else targets[:0]):
+        if not free[date].any():
+            cover = pattern[rng.choice(partial, p=chances / chances.sum())] & observed[date]
+            folds[(at + FOLDS // 2) % FOLDS].append(date * rows * columns + np.flatnonzero(cover))
+    return [np.sort(np.concatenate(chosen)) for chosen in folds]
 
 
 def _some_clouds(cover: Bools, most: int, rng: np.random.Generator) -> Ints:

@@ -43,12 +43,13 @@ def test_gap_tallies_match_a_plain_count(missing):
 
 
 @given(MASKS, st.sampled_from(Scheme), st.booleans())
-def test_folds_hide_only_observed_values_and_each_once(missing, scheme, as_stack):
+def test_folds_hide_only_observed_values_and_score_each_once(missing, scheme, as_stack):
     values, options = np.where(missing, np.nan, 1.0), Options(scheme=scheme)
     data = Stack.from_array(values[:, None]) if as_stack else Panel.from_frame(pd.DataFrame(values))
     folds = make_folds(data, data.gaps(options), options)
     hidden = np.concatenate([np.zeros(0, int), *(fold.hidden for fold in folds)])
-    assert len(set(hidden)) == len(hidden)
+    scored = [cell for fold in folds for cell in fold.scored]
+    assert len(set(scored)) == len(scored)
     assert not missing.ravel()[hidden].any()
     assert all(np.isin(fold.scored, fold.hidden).all() for fold in folds)
 
