@@ -51,6 +51,7 @@ class Menu:
     def _open_model(self, path: Path) -> None:
         model = QgsProcessingModelAlgorithm()
         model.fromFile(str(path))
+        model.setProvider(QgsApplication.processingRegistry().providerById("model"))  # the dialog crashes without one
         self._open(model)
 
     def _load_sample(self) -> None:

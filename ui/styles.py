@@ -82,18 +82,18 @@ def graded_points(layer: Any, field: str, values: Floats, only: tuple[str, str] 
     layer.setRenderer(QgsGraduatedSymbolRenderer(shown, classes))
 
 
-def _ramped(layer: Any, band: int, ramp: str, low: float, high: float) -> None:
+def _ramped(layer: Any, band: int, ramp: str, low: float, high: float, clear_low: bool = False) -> None:
     """Fixed ends, so that every date has the same stretch."""
     colours = _colours(ramp, 9)
     gradient = QgsGradientColorRamp(
         colours[0], colours[-1], False, [QgsGradientStop(at / 8, colours[at]) for at in range(1, 8)]
     )
     function, shader = QgsColorRampShader(low, high, gradient), QgsRasterShader(low, high)
+    stops = list(zip(np.linspace(low, high, 9).tolist(), colours))
+    if clear_low:
+        stops[:1] = [(low, QColor(255, 255, 255, 0)), (low + (high - low) / 1000, colours[0])]
     function.setColorRampItemList(
-        [
-            QgsColorRampShader.ColorRampItem(value, colour, f"{value:.4g}")
-            for value, colour in zip(np.linspace(low, high, 9).tolist(), colours)
-        ]
+        [QgsColorRampShader.ColorRampItem(value, colour, f"{value:.4g}") for value, colour in stops]
     )
     shader.setRasterShaderFunction(function)
     renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
@@ -133,8 +133,8 @@ def value_raster(layer: Any, band: int, dates: Array, limits: tuple[float, float
 
 
 def size_raster(layer: Any, band: int, most: float, dates: Array | None = None) -> None:
-    """For widths, errors and shares: from pale at 0 to dark."""
-    _ramped(layer, band, "magma_r", *_rounded(0, most))
+    """For widths, errors and shares: clear at 0, then from pale to dark."""
+    _ramped(layer, band, "magma_r", 0, _rounded(0, most)[1], clear_low=True)
     _dated(layer, dates)
 
 

@@ -21,7 +21,7 @@ assert "installed" in gapmend.__file__
 print(algorithms.fill_frame(pandas.DataFrame({"a": [2, None, 2]}))["a"][1])
 print(gapmend.fill_array([[[3, numpy.nan, 3]]])[0, 0, 1])
 """
-#: What "Install from ZIP" calls, and then a run of the plugin that it installed.
+#: What "Install from ZIP" calls, then a run of the plugin that it installed, and its whole menu.
 INSTALL = """
 import os, sys, traceback
 try:
@@ -31,6 +31,10 @@ try:
     parameters = {"INPUT": "stations.gpkg", "OUTPUT": "TEMPORARY_OUTPUT"}
     found = processing.runAndLoadResults("gapmend:stationcutoff", parameters)
     names = [layer.name() for layer in qgis.core.QgsProject.instance().mapLayers().values()]
+    menus = [action.menu() for action in qgis.utils.iface.pluginMenu().actions() if action.text() == "GapMend"]
+    for action in (action for menu in menus for action in menu.actions()):
+        menus.append(action.menu()) if action.menu() else action.trigger()
+    print("LAYERS", len(qgis.core.QgsProject.instance().mapLayers()), file=sys.__stdout__)
     print("RESULT", sys.modules["gapmend"].__file__, found["FILLED_COUNT"] > 0, ascii(names), file=sys.__stdout__)
 except BaseException:
     traceback.print_exc(file=sys.__stdout__)
@@ -92,6 +96,7 @@ def test_the_zip_installs_in_the_desktop(archive):
         QT_QPA_PLATFORM="xcb",
         PATH="/usr/bin:/bin",
     )
+    assert "LAYERS 3" in printed
     assert (
         f"RESULT {Path.cwd()}/profiles/default/python/plugins/gapmend/__init__.py True ['stations \\u2013 "
         "filled by CUTOFF']" in printed

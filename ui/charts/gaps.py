@@ -128,6 +128,7 @@ def gap_statistics(figure: Any, description: Description) -> None:
     seasons, lengths = description.by_season(), description.by_gap_length()
     plain_axes(axes["s"], title="By season").bar(list(seasons), list(seasons.values()), color=BLUE)
     axes["s"].tick_params(axis="x", labelsize=8)
+    axes["s"].set_xlim(-0.6, max(len(seasons), 4) - 0.4)
     values = [count / max(description.missing_count, 1) for _, count in lengths.values()]
     plain_axes(axes["l"], y="steps", title="Share of the missing values, by length of gap", grid="x").barh(
         list(lengths), values, color=BLUE
