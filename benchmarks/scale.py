@@ -155,9 +155,8 @@ def layers() -> None:
     with scratch():
         panel = sample_network(1, 100, 10_000)[0]
         write_wide(panel, Path("wide.csv"), Progress())
-        Path("places.csv").write_text(
-            "id,lon,lat\n" + "".join(f"{name},{x},{y}\n" for name, (x, y) in zip(panel.stations, panel.coordinates))
-        )
+        places = zip(panel.stations, np.asarray(panel.coordinates))
+        Path("places.csv").write_text("id,lon,lat\n" + "".join(f"{name},{x},{y}\n" for name, (x, y) in places))
         measure("importseries", INPUT="wide.csv", STATIONS="places.csv", OUTPUT="in.gpkg")
         native = measure("native:savefeatures", INPUT="in.gpkg", OUTPUT="copy.gpkg")
         ours = measure("stationsimple", INPUT="in.gpkg", OUTPUT="out.gpkg", RULE=3)

@@ -7,7 +7,9 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import oracles
@@ -29,7 +31,7 @@ from gapmend.algorithms import (
     cross_validate,
     fill,
 )
-from gapmend.algorithms.arrays import split_gaps
+from gapmend.algorithms.arrays import Floats, split_gaps
 from gapmend.algorithms.blas import single_blas_thread
 from gapmend.algorithms.evaluation.hiding import make_folds
 from gapmend.algorithms.registry import RASTER_METHODS, STATION_METHODS
@@ -135,7 +137,7 @@ def batches() -> None:
     weights, coefficients = oracles.sdpd_model(24, rng)
     missing = rng.random((658, 24)) < 0.05
 
-    def series() -> np.ndarray:
+    def series() -> Floats:
         return np.where(missing, np.nan, oracles.sdpd_series(weights, coefficients, rng.normal(size=(758, 24))))
 
     fit = fit_model(series(), weights, Sdpd().iterations, [], Progress())[0]
@@ -148,14 +150,10 @@ def validation() -> None:
     """What default validation and its intervals add to a fill: on AQI-36 and on Madrid, with all cores."""
     head("method", "fill, s", "with validation, s", "added, in fills")
     stations, rasters = panel("aqi36"), stack("modis_lst_madrid", "gap_50.tif")
-    for data, method in (
-        *((stations, own) for own in STATION_METHODS[:6]),
-        *((rasters, own) for own in RASTER_METHODS[:3]),
-    ):
-        alone, both = (
-            seconds(lambda on=on, data=data, method=method: fill(data, method, Options(validate=on)))
-            for on in (False, True)
-        )  # type: ignore[misc]
+    cases: list[tuple[Any, Any]] = [(stations, method) for method in STATION_METHODS[:6]]
+    cases += [(rasters, method) for method in RASTER_METHODS[:3]]
+    for data, method in cases:
+        alone, both = (seconds(partial(fill, data, method, Options(validate=on))) for on in (False, True))
         row(method.name, alone, both, f"{both / alone - 1:.1f}")
 
 
