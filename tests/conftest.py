@@ -39,4 +39,6 @@ def run(provider, tmp_path, monkeypatch):
     from running import Runner
 
     monkeypatch.chdir(tmp_path)
-    return Runner(provider)
+    runner = Runner(provider)
+    yield runner
+    assert runner.close() == 0, "A context outlived its run. Freed after QGIS has closed, it would crash a script."

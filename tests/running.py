@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import weakref
 from pathlib import Path
 
 from qgis.core import QgsProcessingContext, QgsProcessingException, QgsProcessingFeedback, QgsProject
@@ -36,6 +37,12 @@ class Runner:
         assert "Traceback" not in message
         assert "fault of its own" not in message, message
         raise Refused(message)
+
+    def close(self):
+        """Let go of the contexts, and count those that something else still holds."""
+        watched = [weakref.ref(context) for context in self._contexts]
+        self.context, self._contexts = None, []
+        return sum(context() is not None for context in watched)
 
     @property
     def log(self):

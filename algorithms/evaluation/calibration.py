@@ -114,12 +114,13 @@ class _ErrorSize:
         return np.where(evidence.scale > 0, evidence.scale, self._usual_scale)
 
     def _basis(self, evidence: Evidence) -> Floats:
-        hats = [np.ones(len(evidence.estimate))]
+        hats = [np.ones((1, len(evidence.estimate)))]
         for column, knots in zip(evidence.features.T, self._knots):
             if len(knots) > 1:
-                known = np.where(np.isnan(column), knots[-1], column)
-                hats += [np.interp(known, knots, peak) for peak in np.eye(len(knots))]
-        return np.array(hats).T
+                peaks = np.arange(len(knots), dtype=np.float64)
+                place = np.interp(np.where(np.isnan(column), knots[-1], column), knots, peaks)
+                hats.append(np.maximum(1 - np.abs(place - peaks[:, None]), 0))
+        return np.concatenate(hats).T
 
     def __call__(self, evidence: Evidence) -> Floats:
         station = self._stations[np.minimum(evidence.station, len(self._stations) - 1)]

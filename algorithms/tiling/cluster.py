@@ -5,6 +5,7 @@ from __future__ import annotations
 import pkgutil
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 from ..errors import Cancelled, InputError, require
@@ -19,19 +20,30 @@ CONNECT_SECONDS = 5
 IDLE_SECONDS = 60
 
 
+def _connect(distributed: Any, address: str) -> Any:
+    """A client, or else the reason why there is none."""
+    try:
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        return str(error)
+
+
 class Cluster:
     """A checked connection to a scheduler. Use it as a context."""
 
-    def __init__(self, address: str) -> None:
-        distributed = optional_module("distributed", "SCHEDULER")
-        self._address = address
-        try:
-            self._client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, RuntimeError) as error:
+    def __init__(self, address: str, progress: Progress) -> None:
+        # On a thread of its own, so that Cancel need not wait for a scheduler that does not answer.
+        pool = ThreadPoolExecutor(1)
+        connecting = pool.submit(_connect, optional_module("distributed", "SCHEDULER"), address)
+        pool.shutdown(wait=False)
+        while wait([connecting], 0.2).not_done:
+            progress.check()
+        self._address, self._client = address, connecting.result()
+        if isinstance(self._client, str):
             raise InputError(
-                f"The Dask scheduler at '{address}' cannot be reached ({error}). Check that it is "
+                f"The Dask scheduler at '{address}' cannot be reached ({self._client}). Check that it is "
                 "running, or leave SCHEDULER empty to work on this machine."
-            ) from None
+            )
         try:
             self._check_workers()
         except BaseException:

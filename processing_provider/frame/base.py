@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import html
 import traceback
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -27,32 +26,25 @@ GROUPS = {
 }
 
 
-@contextmanager
-def _as_processing_errors() -> Iterator[None]:
-    try:
-        yield
-    except QgsProcessingException:
-        raise
-    except InputError as error:
-        raise QgsProcessingException(str(error)) from None
-    except Cancelled:
-        raise QgsProcessingException("The run was cancelled. No output was written.") from None
-    except MemoryError:
-        raise QgsProcessingException(
-            "The machine ran out of memory. Fill a shorter period or a smaller area at a time."
-        ) from None
-    except OSError as error:
+def _message(error: Exception) -> str:
+    """What the user is told of a failure."""
+    if isinstance(error, (InputError, QgsProcessingException)):
+        return str(error)
+    if isinstance(error, Cancelled):
+        return "The run was cancelled. No output was written."
+    if isinstance(error, MemoryError):
+        return "The machine ran out of memory. Fill a shorter period or a smaller area at a time."
+    if isinstance(error, OSError):
         where = f" at '{error.filename}'" if error.filename else ""
-        raise QgsProcessingException(
+        return (
             f"A file could not be read or written{where}: {error.strerror or error}. Check that the disk is not "
             "full and that the folder can be written to, then run again."
-        ) from None
-    except Exception as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        raise QgsProcessingException(
-            f"GapMend met a fault of its own, and wrote no output. Please report this: {type(error).__name__}: "
-            f"{error} ({Path(place.filename).name}, line {place.lineno})."
-        ) from error
+        )
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return (
+        f"GapMend met a fault of its own, and wrote no output. Please report this: {type(error).__name__}: "
+        f"{error} ({Path(place.filename).name}, line {place.lineno})."
+    )
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -124,10 +116,10 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         try:
-            with _as_processing_errors():
-                self._start(parameters, context)
-        except QgsProcessingException as error:
-            return False, str(error)
+            # On a copy: this one may live as long as QGIS, and must not keep the inputs open.
+            self.create()._start(parameters, context)
+        except Exception as error:
+            return False, _message(error)
         return True, ""
 
     def _start(self, parameters: dict[str, Any], context: Any) -> Run:
@@ -145,23 +137,31 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         # QGIS would show an exception from here with its traceback, so it is kept for the run.
-        self._run: Run | QgsProcessingException
+        self._run: Run | str
         try:
-            with _as_processing_errors():
-                self._run = self._start(parameters, context)
-        except QgsProcessingException as error:
-            self._run = QgsProcessingException(str(error))
+            self._run = self._start(parameters, context)
+        except Exception as error:
+            self._run = _message(error)
         return True
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
-        run = self._run
-        if isinstance(run, QgsProcessingException):
-            raise run
-        with _as_processing_errors(), Staging(run.input_files) as staging:
-            run.begin(context, feedback, staging)
-            found = self.execute(run)
-            run.progress(1.0)
-            staging.commit()
+        outcome = self._run if isinstance(self._run, str) else self._outcome(self._run, context, feedback)
+        if isinstance(outcome, str):
+            # PyQGIS never frees an exception, nor the frames in its traceback: they must hold nothing.
+            del self, parameters, context, feedback
+            raise QgsProcessingException(outcome)
+        return outcome
+
+    def _outcome(self, run: Run, context: Any, feedback: Any) -> dict[str, Any] | str:
+        """The results, or else the message of the failure."""
+        try:
+            with Staging(run.input_files) as staging:
+                run.begin(context, feedback, staging)
+                found = self.execute(run)
+                run.progress(1.0)
+                staging.commit()
+        except Exception as error:
+            return _message(error)
         return {**run.results, **found}
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,9 @@ class Run:
     def __init__(
         self, algorithm: Any, parameters: Mapping[str, Any], context: Any, settings: Iterable[Setting]
     ) -> None:
-        self.algorithm, self.parameters, self.context = algorithm, dict(parameters), context
+        # The algorithm holds its run. A cycle would leave the context's layers to the garbage
+        # collector, which crashes QGIS if it frees them on another thread, or after QGIS has closed.
+        self.algorithm, self.parameters, self.context = weakref.proxy(algorithm), dict(parameters), context
         self._settings = {setting.name: setting for setting in settings}
         self.values = {
             name: setting.read(algorithm.parameterDefinition(name), parameters, context)

@@ -100,7 +100,7 @@ class RasterFill(Algorithm):
         method, options = self._settled
         paths = {name: run.staged[name] for name in _RASTERS if name in run.staged}
         with (
-            Cluster(run["SCHEDULER"]) if run["SCHEDULER"] else nullcontext() as cluster,
+            Cluster(run["SCHEDULER"], run.progress) if run["SCHEDULER"] else nullcontext() as cluster,
             self._source.stored(options, 0.05) as stack,
         ):
             with FillOutputs(

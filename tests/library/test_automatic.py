@@ -71,11 +71,14 @@ def test_a_large_network_gets_local_models():
 
 
 def test_a_wholly_cloudy_date_comes_from_the_others():
-    data, truth = images()
-    data = data.without(5 * data.inside.size + np.arange(data.inside.size))
-    result, line = fill(data, AutoRasters(), PLAIN), fill(data, Temporal(), PLAIN)
-    assert result.unfilled_count == 0
-    assert np.abs(result.filled - truth)[5].mean() < 0.7 * np.abs(line.filled - truth)[5].mean()
+    whole, truth = images()
+    errors = np.zeros((2, len(truth)))
+    for date in range(len(truth)):
+        data = whole.without(date * whole.inside.size + np.arange(whole.inside.size))
+        for row, method in zip(errors, (AutoRasters(), Temporal())):
+            row[date] = np.abs(fill(data, method, PLAIN).filled - truth)[date].mean()
+    assert (errors[0] < errors[1]).all()
+    assert errors[0].mean() < 0.5 * errors[1].mean()
 
 
 def one_image():

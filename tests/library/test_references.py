@@ -82,7 +82,7 @@ def test_tuning_finds_the_papers_cutoff(murray):
 
 def test_flknn_is_as_good_as_published(shared):
     errors = []
-    for subject in (1, 2, 3):
+    for subject in range(1, 11):
         data, truth = (
             panel("dsim", f"p{subject:02}_missing25.csv"),
             frame("dsim", f"p{subject:02}_truth.csv").to_numpy(),
@@ -92,7 +92,7 @@ def test_flknn_is_as_good_as_published(shared):
                 np.isnan(data.values)
             ].mean()
         )
-    assert np.mean(errors) == pytest.approx(0.044, abs=0.003)
+    assert np.mean(errors) == pytest.approx(0.044, abs=0.001)
 
 
 @pytest.mark.parametrize("method, most", [(Sdpd(), 17), (AutoStations(), 10.1)])
