@@ -12,6 +12,8 @@ _BLOCK = 300_000
 #: Single precision picks this many more than asked for, and double precision decides.
 _SPARE = 2
 _NEVER = np.float32(1e37)
+#: It keeps a pair with nothing in common from having a distance of 0.
+_TINY = np.float32(1e-20)
 
 
 def nearest_rows(
@@ -28,13 +30,13 @@ def nearest_rows(
     groups = -(-total // depth)
     theirs = np.zeros((3 * candidates.shape[1] + 1, depth * groups), np.float32)
     has, values = ~np.isnan(candidates), np.nan_to_num(candidates)
-    theirs[:-1, :total], theirs[-1] = np.hstack([has, values, values**2]).T, 1
+    theirs[:-1, :total], theirs[-1] = np.hstack([has, values, values**2]).T, _TINY
     own, values = ~np.isnan(wanted), np.nan_to_num(wanted)
-    # The last term keeps a pair with nothing in common from having a distance of 0.
-    ours = np.hstack([values**2, -2 * values, own, np.full((len(own), 1), 1e-20)]).astype(np.float32)
+    ours = np.hstack([values**2, -2 * values, own, np.ones((len(own), 1))]).astype(np.float32)
 
     kinds, kind = patterns(own)
     order, picked = np.argsort(kind, kind="stable"), np.empty((len(own), kept), np.int64)
+    terms: Ints | slice
     size, seen, factors = max(_BLOCK // total, 64), None, None
     for start in range(0, len(own), size):
         progress.check()
@@ -43,7 +45,8 @@ def nearest_rows(
         if factors is None or seen != (first, last):
             seen = first, last
             factors = _factors(kinds[first : last + 1], theirs[: own.shape[1]], power, least_shared)
-        squares = ours[rows] @ theirs
+            terms, against = _terms_of(kinds[first], theirs) if first == last else (slice(None), theirs)
+        squares = ours[rows][:, terms] @ against
         with np.errstate(over="ignore"):
             squares *= factors if len(factors) in (1, len(rows)) else factors[kind[rows] - first]
         picked[rows] = _smallest(squares, kept, groups)
@@ -64,6 +67,15 @@ def nearest_rows(
         found[part], distances[part] = np.minimum(picked[part][best], total - 1), np.sqrt(exact[best])
         shared.append(both[best])
     return found, distances, np.concatenate(shared)
+
+
+def _terms_of(kind: Bools, theirs: Array) -> tuple[Ints, Array]:
+    """A shorter product for rows that share one pattern of gaps: their candidates' squares are summed once."""
+    columns, width = np.flatnonzero(kind), len(kind)
+    terms = np.concatenate([columns, width + columns, [3 * width]])
+    against = theirs[terms]
+    against[-1] = kind.astype(np.float32) @ theirs[2 * width : -1] + _TINY
+    return terms, against
 
 
 def _factors(kinds: Bools, has: Array, power: int, least_shared: int) -> Array:

@@ -41,7 +41,7 @@ from ..frame.sinks import BATCH
 from .fields import USUAL_NAMES, find_fields
 
 #: With more attribute values than this, features are fetched again for writing rather than kept.
-_MOST_KEPT = 12_000_000
+_MOST_KEPT = 2_000_000
 _METRES_IN_A_DEGREE = 111_195
 
 READING = (

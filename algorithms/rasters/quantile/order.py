@@ -86,7 +86,11 @@ class Samples:
         self._start = self._before[:: self._words]
         self.sizes = np.diff(self._start).reshape(windows, images)
         # With the word of every value at hand, a selection needs no search.
-        self._word_of = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+        # np.repeat would give the same, but keeps other threads waiting.
+        used = np.flatnonzero(counts)
+        self._word_of = np.zeros(self._before[-1], np.int32)
+        self._word_of[self._before[used]] = np.diff(used, prepend=0)
+        np.cumsum(self._word_of, dtype=np.int32, out=self._word_of)
         self._image = np.arange(images)[:, None]
 
     def count(self, window: Ints, level: Floats) -> Ints:
