@@ -23,9 +23,11 @@ else:
 if _VERSION >= 33000:
     POINT, NO_GEOMETRY = Qgis.WkbType.Point, Qgis.WkbType.NoGeometry
     INSTANT = Qgis.VectorTemporalMode.FeatureDateTimeInstantFromField
+    EXPRESSIONS = Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromExpressions
 else:
     POINT, NO_GEOMETRY = core.QgsWkbTypes.Type.Point, core.QgsWkbTypes.Type.NoGeometry
     INSTANT = core.QgsVectorLayerTemporalProperties.ModeFeatureDateTimeInstantFromField
+    EXPRESSIONS = core.QgsVectorLayerTemporalProperties.ModeFeatureDateTimeStartAndEndFromExpressions
 
 
 def has_type(field: QgsField, *types: Any) -> bool:

@@ -63,6 +63,12 @@ def filled_stations(layer: Any, time_field: str) -> None:
         properties.setMode(compat.INSTANT)
         properties.setStartField(time_field)
         properties.setIsActive(True)
+        if compat.has_type(layer.fields()[index], compat.DATE):
+            # Older QGIS compares a date with the map's time as text, and so shows the next day's values.
+            start = f"to_datetime({QgsExpression.quotedColumnRef(time_field)})"
+            properties.setMode(compat.EXPRESSIONS)
+            properties.setStartExpression(start)
+            properties.setEndExpression(f"{start} + make_interval(seconds:=1)")
 
 
 def graded_points(layer: Any, field: str, values: Floats, only: tuple[str, str] | None = None) -> None:

@@ -15,6 +15,7 @@ from qgis.core import (
     QgsProcessingUtils,
     QgsProject,
     QgsRectangle,
+    QgsVectorLayerTemporalContext,
 )
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QCoreApplication, QEvent, QObject
@@ -75,6 +76,17 @@ def test_stations_load_named_styled_and_in_time(stations):
     assert stations.name() == "gauges – filled by CUTOFF"
     assert [category.value() for category in stations.renderer().categories()] == ["observed", "filled", "unfilled"]
     assert (stations.temporalProperties().isActive(), stations.temporalProperties().startField()) == (True, "time")
+
+
+@pytest.mark.parametrize("output", ["TEMPORARY_OUTPUT", "filled.gpkg"])
+def test_a_frame_of_one_day_shows_that_day(run, output):
+    run("sampledata", OUTPUT="sample.gpkg")
+    layer = load(run, "stationsimple", INPUT="sample.gpkg", VALIDATE=False, outputs={"OUTPUT": output})["OUTPUT"]
+    frame = QgsDateTimeRange(*qt_date_times(np.array(["2021-03-20", "2021-03-21"], "datetime64[s]")), True, False)
+    context = QgsVectorLayerTemporalContext()
+    context.setLayer(layer)
+    shown = layer.getFeatures(layer.temporalProperties().createFilterString(context, frame))
+    assert [feature["time"].day() for feature in shown] == [20] * 20
 
 
 def test_rasters_load_with_one_stretch_and_legends(rasters):
