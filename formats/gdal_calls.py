@@ -26,12 +26,12 @@ def checked(problem: str, remedy: str = "") -> Iterator[None]:
     gdal.PushErrorHandler(listen)
     try:
         yield
-    except RuntimeError as error:
-        failures.append(str(error))
-    except (AttributeError, TypeError, ValueError):
+    except (RuntimeError, AttributeError, TypeError, ValueError) as error:
         # Without exceptions, a failed call returns None and the next line trips over it.
-        if not failures:
+        if not (failures or isinstance(error, RuntimeError)):
             raise
+        failures.append(str(error))
+        error.__traceback__ = None  # it is a cycle that holds all that the callers have open
     finally:
         gdal.PopErrorHandler()
     if failures:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsField, QgsGeometry, QgsPointXY
-from qgis.PyQt.QtCore import QDateTime
+from qgis.PyQt.QtCore import QDateTime, Qt
 
 from ...algorithms.arrays import Array, Bools, Floats, Ints
 from ...algorithms.progress import Progress
@@ -169,8 +169,9 @@ def _time_writer(source: StationSource, layer: StationLayer) -> Callable[[Array]
 
 
 def _on_clock_of(example: QDateTime, stamp: QDateTime) -> QDateTime:
-    own = QDateTime(example)
-    own.setTime(stamp.time().fromMSecsSinceStartOfDay(43_200_000))  # noon exists on every day
-    own.setDate(stamp.date())
-    own.setTime(stamp.time())
-    return own if own.isValid() and own.time() == stamp.time() else stamp
+    own = QDateTime(stamp)
+    if example.timeSpec() == Qt.TimeSpec.LocalTime:
+        own.setTimeSpec(Qt.TimeSpec.LocalTime)
+    else:
+        own.setOffsetFromUtc(example.offsetFromUtc())
+    return own
