@@ -46,7 +46,7 @@ from gapmend.algorithms.stations.normals import epanechnikov
 
 GRID = Options(scheme=Scheme.GRID)
 #: missForest takes minutes a fill, so it gets this many of the trials.
-FOREST_TRIALS = 10
+FOREST_TRIALS = 5
 
 
 def cutoff_variants() -> None:
@@ -80,7 +80,7 @@ def cutoff_rivals() -> None:
 
 
 def forest() -> None:
-    """missForest in that table, on one fold of each set of stations; the paper has 0.5405."""
+    """missForest in that table, on a few of its folds, beside CUTOFF on the same; the paper has 0.5405."""
     data = panel("murray_darling", "series_cuberoot.csv")
     head("method", f"RMSE on {FOREST_TRIALS} of the 100 folds")
     for method in (Cutoff(), Forest()):

@@ -108,12 +108,13 @@ def alaska() -> None:
 
 
 def memory() -> None:
-    """Every raster algorithm on that stack, with its default settings and 1,000 MB."""
+    """Every raster algorithm with its defaults on 305 × 305 × 48, the largest stack that 1,000 MB takes untiled."""
     head("algorithm", "seconds", "peak MB")
     with scratch():
-        stack = alaska_like()
+        stack = sample_stack(1, (305, 305), DATES, 0.28)[0]
         write_tif("stack.tif", stack.values, stack.dates)
         for name in (
+            "fillrasters",
             "describerasters",
             "simulaterasters",
             "rastertemporal",
@@ -129,8 +130,8 @@ def memory() -> None:
 
 
 def growth() -> None:
-    """Ten times the pixels, from 260 × 260 × 48."""
-    stack = sample_stack(1, (260, 260), DATES, 0.28)[0]
+    """Ten times the pixels, from 200 × 200 × 48."""
+    stack = sample_stack(1, (200, 200), DATES, 0.28)[0]
     head("algorithm", "seconds", "with ten times the pixels", "ratio", "peak MB")
     with scratch():
         write_mosaic("small.tif", stack, 1, 1)
@@ -141,10 +142,10 @@ def growth() -> None:
 
 
 def large() -> None:
-    """A stack of 4.2 GB (4,680 × 4,680 × 48), with clouds over a ninth of it. It needs 15 GB of disk."""
+    """A stack of 4.2 GB (14,040 × 1,560 × 48), with clouds in its last 520 rows. It needs 15 GB of disk."""
     head("algorithm", "seconds", "peak MB")
     with scratch():
-        write_mosaic("large.tif", alaska_like(), 9, 9, complete=8 / 9)
+        write_mosaic("large.tif", alaska_like(), 27, 3, complete=26 / 27)
         taken, peak = measure("fillrasters", INPUT="large.tif", **OUTPUTS)
         row("fillrasters", round(taken), peak)
 
