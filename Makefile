@@ -63,7 +63,7 @@ tools: system
 	@cmp -s tools/test-requirements.txt .venv/installed || { \
 		$(PYTHON) -m venv --system-site-packages .venv && \
 		$(BIN)/pip install --quiet -r tools/test-requirements.txt && \
-		$(BIN)/pip install --quiet --upgrade --target .venv/stubs --python-version 3.11 --only-binary :all: numpy==1.24.4 && \
+		$(BIN)/pip install --quiet --upgrade --no-deps --target .venv/stubs --python-version 3.11 --only-binary :all: numpy==1.24.4 && \
 		cp tools/test-requirements.txt .venv/installed; }
 
 clean:

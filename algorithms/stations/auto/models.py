@@ -97,10 +97,12 @@ def consult(
     """Fit the models to one cluster, on the first of two powers, and ask them about its cells."""
     (steps, size), at = series.shape, np.divmod(cells, series.shape[1])
     scale = _Scale(series, basis, powers[0])
+    progress.check()
     other = scale if powers[1] == powers[0] else _Scale(series, basis, powers[1])
     values, missing = scale.anomalies.values, np.isnan(series)
     present, empty, correlation = 1.0 - missing, missing.all(axis=1, keepdims=True), memory(values)
 
+    progress.check()
     static = Static.fit(values, progress)
     suggested = values if size == 1 else np.where(empty, np.nan, static.completed - static.surprises)
     same_time = np.where(empty, _bridged(suggested, correlation), static.completed)
@@ -123,7 +125,7 @@ def consult(
             found[Model.DRIFT] += drift[at]
             found[Model.WHOLE_RECORD], lags = lagged.mean[at], order
     if correlation >= LEAST_MEMORY:
-        found[Model.SMOOTHED] = smoothed(values, static.covariance, *at)
+        found[Model.SMOOTHED] = smoothed(values, static.covariance, *at, progress)
     if not lags:
         local = static.by_epoch(np.array([values, other.anomalies.values]), progress)[:, at[0], at[1]]
         found[[Model.MAIN, Model.OTHER_SCALE]] = np.where(empty[at[0], 0], same_time[at], local)

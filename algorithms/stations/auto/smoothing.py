@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from ...arrays import Floats, Ints, groups
+from ...progress import Progress
 
 _SPANS = (32, 16, 8, 4, 2, 1)
 _PARTNERS = 6
@@ -19,7 +20,7 @@ def nearby(values: Floats, span: float) -> Floats:
     )
 
 
-def smoothed(values: Floats, covariance: Floats, time: Ints, station: Ints) -> Floats:
+def smoothed(values: Floats, covariance: Floats, time: Ints, station: Ints, progress: Progress) -> Floats:
     """Each station's own mix of running means, with its closest partners' quick changes.
 
     The means leave out their own step, so the mix can be fitted to every observed value.
@@ -27,6 +28,7 @@ def smoothed(values: Floats, covariance: Floats, time: Ints, station: Ints) -> F
     present, known = ~np.isnan(values.T), np.nan_to_num(values.T)
     both, means, wider = np.array([known, present]).T, [], np.zeros(known.shape)
     for span in _SPANS:
+        progress.check()
         total, count = (nearby(both, span) - both).T
         wider = (total + 0.05 * wider) / (count + 0.05)
         means.append(wider.astype(np.float32))
@@ -34,6 +36,7 @@ def smoothed(values: Floats, covariance: Floats, time: Ints, station: Ints) -> F
             quick = (total + known + 0.05 * wider) / (count + present + 0.05) - means[1]
     found = np.empty(len(time))
     for members in groups(station):
+        progress.check()
         own = station[members[0]]
         partners = [other for other in np.argsort(-np.abs(covariance[own]), kind="stable") if other != own][:_PARTNERS]
         design = np.vstack([*(mean[own] for mean in means), quick[partners]])
