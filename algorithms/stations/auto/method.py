@@ -24,6 +24,8 @@ from .models import Model, Opinions, consult
 DRY_SHARE = 0.2
 _ROOTS = {1.0: "none", 1 / 2: "square root", 1 / 3: "cube root"}
 _MOST_LEARNT = 60_000
+#: A few clusters of a large network teach the blend as well as all do: those with this many steps between them.
+_LEARNT_STEPS = 60_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,8 @@ class AutoStations(Method[Panel]):
             cells = fold.scored[:: -(-len(fold.scored) // _MOST_LEARNT)]
             cells = cells[shown.ruled_out(cells, options) == 0]
             request = Request(cells, seed=options.seed, threads=inner)
-            return _ask(shown, request, choices, watch, lambda positions, opinions: (cells[positions], opinions))
+            most = max(_LEARNT_STEPS // len(data.values), 3)
+            return _ask(shown, request, choices, watch, lambda at, opinions: (cells[at], opinions), most)
 
         parts = [part for found in run_jobs(work, folds, outer, progress) for part in found]
         if not parts:
@@ -102,16 +105,26 @@ class AutoStations(Method[Panel]):
 
 
 def _ask(
-    data: Panel, request: Request, choices: Choices, progress: Progress, take: Callable[[Ints, Opinions], Outcome]
+    data: Panel,
+    request: Request,
+    choices: Choices,
+    progress: Progress,
+    take: Callable[[Ints, Opinions], Outcome],
+    most: int | None = None,
 ) -> list[Outcome]:
-    """Hand ``take`` each cluster's opinions, with their positions among the requested cells."""
+    """Hand ``take`` each cluster's opinions, with their positions among the requested cells.
+
+    With ``most``, only so many clusters are asked: those with the most cells.
+    """
     used = np.flatnonzero(~np.isnan(data.values).all(axis=0))
     if not len(request.cells) or not len(used):
         return []
     series = data.values if len(used) == len(data.stations) else data.values[:, used]
     basis, (time, station) = harmonics(data.timeline), data.locate(request.cells)
-    wanted = np.bincount(station, minlength=len(data.stations)) > 0
+    wanted = np.bincount(station, minlength=len(data.stations))
     clusters = [pair for pair in find_clusters(series, basis, progress) if wanted[used[pair[0]]].any()]
+    if most and len(clusters) > most:
+        clusters = sorted(clusters, key=lambda pair: -wanted[used[pair[0]]].sum())[:most]
 
     def work(cluster: tuple[Ints, Ints], watch: Progress) -> Outcome:
         core, members = cluster
