@@ -166,13 +166,13 @@ def layers() -> None:
 
 
 def network() -> None:
-    """2,000 stations × 10,000 days, without points or validation. It needs 6 GB of disk."""
+    """2,000 stations × 10,000 days, without points. It needs 6 GB of disk."""
     head("algorithm", "seconds", "peak MB")
     with scratch():
         write_wide(sample_network(1, 2000, 10_000)[0], Path("wide.csv"), Progress())
         for name, parameters in (
             ("importseries", {"INPUT": "wide.csv", "OUTPUT": "in.gpkg"}),
-            ("fillstations", {"INPUT": "in.gpkg", "OUTPUT": "out.gpkg", "REPORT": "report.html", "VALIDATE": False}),
+            ("fillstations", {"INPUT": "in.gpkg", "OUTPUT": "out.gpkg", "REPORT": "report.html"}),
             ("exportseries", {"INPUT": "out.gpkg", "OUTPUT": "out.csv"}),
         ):
             taken, peak = measure(name, **parameters)

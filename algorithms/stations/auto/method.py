@@ -24,7 +24,7 @@ from .models import Model, Opinions, consult
 DRY_SHARE = 0.2
 _ROOTS = {1.0: "none", 1 / 2: "square root", 1 / 3: "cube root"}
 _MOST_LEARNT = 60_000
-#: A few clusters of a large network teach the blend as well as all do: those with this many steps between them.
+#: To bound its cost, the blend learns on as many clusters as hold this many steps between them.
 _LEARNT_STEPS = 60_000
 
 
