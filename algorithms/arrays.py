@@ -63,6 +63,11 @@ def distinct(indices: Ints, size: int) -> tuple[Ints, Ints]:
     return np.flatnonzero(used), (np.cumsum(used) - 1)[indices]
 
 
+def stretches(count: int, size: int = 1_000_000) -> list[slice]:
+    """Slices that cover a long array, so that no temporary is as long as it."""
+    return [slice(start, start + size) for start in range(0, count, size)]
+
+
 def patterns(mask: Bools) -> tuple[Bools, Ints]:
     """The distinct rows of a mask, and which of them each row is."""
     packed = np.ascontiguousarray(np.packbits(mask, axis=1))

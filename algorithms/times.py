@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from .arrays import Array, Ints
 
@@ -19,6 +20,12 @@ def as_times(times: object) -> Array:
     """Dates, date-times or ISO text as ``datetime64[s]``; whole numbers as ``int64``."""
     array = np.asarray(times)
     return array.astype(np.int64 if array.dtype.kind in "iu" else "datetime64[s]")
+
+
+def distinct_times(times: Array) -> tuple[Array, Ints]:
+    """The distinct times in order, and which of them each entry is. Only the distinct ones are sorted."""
+    index, ticks = pd.factorize(times.view(np.int64), sort=True)
+    return ticks.view(times.dtype), index
 
 
 def count_of(times: Array, unit: str) -> Ints:

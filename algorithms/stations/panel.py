@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Bools, Cells, Floats, distinct, mean_of_present, std_of_present
+from ..arrays import Array, Bools, Cells, Floats, distinct, mean_of_present, std_of_present, stretches
 from ..dataset import Dataset
-from ..errors import Conflict, InputError, counted, require
+from ..errors import Conflict, InputError, RowError, counted, require
 from ..gaps import flanks
 from ..method import Estimate
 from ..notes import Note
@@ -67,11 +67,33 @@ class Panel(Dataset):
         ``stations`` holds text ids, plain or as a ``pandas.Categorical``; the panel has them
         sorted. Rows that repeat a station and time merge if they agree or one is empty.
         """
-        require(len(values), "The input has no rows. Choose one that has values.")
         named = pd.Categorical(stations)
-        used, station = distinct(named.codes, len(named.categories))
-        ids, rank = np.unique(named.categories.to_numpy(dtype=object)[used], return_inverse=True)
-        timeline, cells = Timeline.covering(times, step)
+        ids = named.categories.to_numpy(dtype=object)
+        panel, cells = cls.from_codes(ids, named.codes, times, np.arange(len(values)), values, step, duplicates)
+        return panel, cells.astype(np.int64)
+
+    @classmethod
+    def from_codes(
+        cls,
+        names: Any,
+        station: Array,
+        stamps: Any,
+        time: Array,
+        values: Floats,
+        step: Step | None = None,
+        duplicates: Duplicates = Duplicates.REFUSE,
+    ) -> tuple[Panel, Array]:
+        """The same in little memory: ``station`` and ``time`` are each row's places in ``names`` and ``stamps``."""
+        require(len(values), "The input has no rows. Choose one that has values.")
+        named, dated, parts = np.zeros(len(names), bool), np.zeros(len(stamps), bool), stretches(len(values))
+        for part in parts:
+            named[station[part]], dated[time[part]] = True, True
+        column, row = np.zeros(len(names), np.int32), np.zeros(len(stamps), np.int32)
+        ids, column[named] = np.unique(np.asarray(names, object)[named], return_inverse=True)
+        try:
+            timeline, row[dated] = Timeline.covering(np.asarray(stamps)[dated], step)
+        except RowError as error:
+            raise RowError(str(error), int((time == np.flatnonzero(dated)[error.rows[0]]).argmax())) from None
         if len(timeline) * len(ids) > MOST_CELLS:
             first, last = time_labels(timeline.times[[0, -1]])
             raise InputError(
@@ -79,13 +101,13 @@ class Panel(Dataset):
                 f"more than {MOST_CELLS:,} values. Look for a mistyped time, set STEP, or split "
                 "the network."
             )
-        cells *= len(ids)
-        cells += rank[station]
-        matrix = np.full((len(timeline), len(ids)), np.nan)
+        matrix, cells = np.full((len(timeline), len(ids)), np.nan), np.empty(len(values), np.int32)
         known = ~np.isnan(values)
-        matrix.ravel()[cells[known]] = values[known]
+        for part in parts:
+            cells[part] = row[time[part]] * len(ids) + column[station[part]]
+            matrix.ravel()[cells[part][known[part]]] = values[part][known[part]]
         panel = cls(matrix, timeline, tuple(ids))
-        clashes = np.flatnonzero(known & (matrix.ravel()[cells] != values))
+        clashes = np.flatnonzero(known & np.concatenate([matrix.take(cells[part]) != values[part] for part in parts]))
         if len(clashes) and duplicates == Duplicates.REFUSE:
             cell = int(cells[clashes[0]])
             rows = clashes[0], np.flatnonzero((cells == cell) & (values == matrix.flat[cell]))[0]

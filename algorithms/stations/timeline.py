@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from ..arrays import Array, Ints
 from ..errors import InputError, RowError, require
@@ -19,6 +18,7 @@ from ..times import (
     as_times,
     calendar_day,
     count_of,
+    distinct_times,
     is_calendar,
     time_labels,
 )
@@ -88,9 +88,9 @@ class Timeline:
         The step is inferred, and a time that is more than seconds off it is refused. With a
         given step, each time goes to the nearest step, or to its month.
         """
-        index, stamps = pd.factorize(_steadied(as_times(times)).view(np.int64), sort=True)
+        stamps, index = distinct_times(_steadied(as_times(times)))
         try:
-            timeline, place = cls._through(stamps.view(as_times(times).dtype), step)
+            timeline, place = cls._through(stamps, step)
         except RowError as error:
             raise RowError(str(error), int((index == error.rows[0]).argmax())) from None
         return timeline, place[index]

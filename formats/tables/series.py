@@ -16,7 +16,7 @@ from ...algorithms.missing_codes import coded_cells
 from ...algorithms.progress import Progress
 from ...algorithms.stations.panel import Panel
 from ...algorithms.stations.timeline import Timeline
-from ...algorithms.times import DAY, count_of, has_clock, is_calendar
+from ...algorithms.times import DAY, count_of, distinct_times, has_clock, is_calendar
 from ..dates import compose, read_times
 from ..words import has_role, key, named
 from . import locations, netcdf
@@ -196,11 +196,6 @@ def _network(panel: Panel, places: Locations | None) -> Network:
     return Network(replace(panel, coordinates=locations.to_degrees(places.xy, places.crs)), places)
 
 
-def _categorical(ids: Sequence[str], codes: Array) -> pd.Categorical:
-    merged, names = pd.factorize(np.array(ids, dtype=object))
-    return pd.Categorical.from_codes(merged.astype(np.int32)[codes], names)
-
-
 def _panel(
     collector: Collector, sources: list[_Source], ids: Sequence[str], settings: ImportSettings, progress: Progress
 ) -> Panel:
@@ -221,13 +216,12 @@ def _panel(
     if is_calendar(stamps) and has_clock(stamps) and np.ptp(count_of(stamps, "s") % DAY) == 0:
         progress.info("There is one time of day throughout, so only the dates are kept.")
         stamps = stamps.astype("datetime64[D]").astype("datetime64[s]")
-    times = stamps[time]
     if settings.time_zone and has_clock(stamps) and "UTC" not in read.description:
-        times = _to_utc(times, station, settings.time_zone)
+        stamps, time = distinct_times(_to_utc(stamps[time], station, settings.time_zone))
         progress.info(f"Times are moved from {settings.time_zone} to UTC.")
     totals, days = collector.totals()
     wet = values[totals] > 0
-    panel, cells = Panel.from_rows(_categorical(ids, station), times, values, settings.step, settings.duplicates)
+    panel, cells = Panel.from_codes(ids, station, stamps, time, values, settings.step, settings.duplicates)
     if wet.any():
         panel = _without_totals(panel, cells[totals[wet]], days[wet], progress)
     progress.info(panel.summary)
@@ -298,6 +292,8 @@ def _from_netcdf(
     values[coded_cells(values, settings.missing_codes, progress)] = np.nan
     positions = {name: pair for part in parts for name, pair in part.positions.items()}
     places = _places(ids, positions, settings.crs, station_list, settings, progress)
-    stations = _categorical(places.ids if places else ids, station)
-    times = np.concatenate([part.times for part in parts])
-    return _network(Panel.from_rows(stations, times, values, settings.step, settings.duplicates)[0], places)
+    stamps, time = distinct_times(np.concatenate([part.times for part in parts]))
+    names = places.ids if places else ids
+    return _network(
+        Panel.from_codes(names, station, stamps, time, values, settings.step, settings.duplicates)[0], places
+    )

@@ -120,9 +120,10 @@ def write_extended(
 
     def batches() -> Iterator[list[QgsFeature]]:
         next_fid = layer.next_fid
-        for time, station in _cells(layer.panel, progress):
+        fetched = layer.fetch(rows[rows >= 0] for rows in map(layer.rows.__getitem__, _cells(layer.panel, Progress())))
+        for (time, station), found in zip(_cells(layer.panel, progress), fetched):
             rows, features = layer.rows[time, station], np.empty(len(time), object)
-            features[rows >= 0] = existing = _objects(layer.fetch(rows[rows >= 0]))
+            features[rows >= 0] = existing = _objects(found)
             features[rows < 0] = new = _objects(list(map(QgsFeature, blanks[station[rows < 0]])))
             deque(map(QgsFeature.padAttributes, existing, repeat(len(columns))), 0)
             _set(new, source.time, stamps[time[rows < 0]])

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, repeat
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
@@ -23,21 +22,18 @@ from qgis.core import (
     QgsProcessingParameterField,
     QgsProviderRegistry,
 )
-from qgis.PyQt.QtCore import QDate
 
-from ...algorithms.arrays import Array, Floats, Ints
-from ...algorithms.errors import Conflict, InputError, RowError, listing, require
+from ...algorithms.arrays import Array, Floats, Ints, stretches
+from ...algorithms.errors import Conflict, InputError, RowError, require
 from ...algorithms.progress import Progress
 from ...algorithms.stations.panel import Duplicates, Panel
 from ...algorithms.stations.timeline import Step
-from ...formats.dates import DateFormat, ReadTimes, read_times
-from ...formats.numbers import DecimalMark, NumberReader
-from ...formats.tables.collect import Vocabulary
-from ...ui import compat
-from ...ui.qt_times import time_text
+from ...formats.dates import DateFormat, ReadTimes
+from ...formats.numbers import DecimalMark
 from ..frame.run import Run
 from ..frame.settings import Choice, Text, explained, labelled
 from ..frame.sinks import BATCH
+from .columns import Columns
 from .fields import USUAL_NAMES, find_fields
 
 #: With more attribute values than this, features are fetched again for writing rather than kept.
@@ -120,16 +116,26 @@ def note_input(run: Run, layer: Any) -> None:
 class StationLayer:
     """``rows`` is times × stations: the number of each cell's feature, or -1 where it has none.
 
-    ``fetch`` gives features by those numbers. ``models`` has one feature of each station, with
+    ``fetch`` gives batches of features by those numbers. ``models`` has one feature of each station, with
     its id and place, and ``next_fid`` is the first free key if the layer has a field of keys.
     """
 
     panel: Panel
     rows: Array
-    fetch: Callable[[Ints], list[QgsFeature]]
+    fetch: Callable[[Iterable[Ints]], Iterator[list[QgsFeature]]]
     models: list[QgsFeature]
     times: ReadTimes
     next_fid: int | None
+
+
+def _rows_of(panel: Panel, cells: Array, values: Floats) -> Array:
+    """Of several rows for one cell, the first that holds the value used stands for it; or else the first."""
+    rows = np.full(panel.values.size, -1, np.int32)
+    for any_row in (True, False):
+        for part in reversed(stretches(len(cells))):
+            chosen = np.flatnonzero(any_row | (values[part] == panel.values.take(cells[part])))[::-1]
+            rows[cells[part][chosen]] = part.start + chosen
+    return rows.reshape(panel.values.shape)
 
 
 class StationSource:
@@ -174,7 +180,8 @@ class StationSource:
 
     def read(self, progress: Progress, keep: bool = False) -> StationLayer:
         """``keep`` holds on to the features, if they are to be written out again and fit in memory."""
-        run, columns = self._run, _Columns(self, self._run["DECIMAL"])
+        run = self._run
+        columns = Columns(self.fields, self.id, self.time, self.value, self.fid, run["DECIMAL"])
         count = max(self._source.featureCount(), 1)
         kept: list[QgsFeature] = []
         features = self._features(QgsFeatureRequest())
@@ -191,33 +198,43 @@ class StationSource:
                 kept[len(kept) if keep else 0 :] = batch if keep else []
             panel, cells, values, times = columns.panel(run["DATE_FORMAT"], self._step, run["DUPLICATES"], progress)
         except Conflict as error:
-            where = " and ".join(str(columns.feature_id(row)) for row in error.rows)
+            where = " and ".join(str(columns.feature_ids[row]) for row in error.rows)
             raise InputError(
                 f"{error} They are in features {where}. Correct them, or choose a rule in DUPLICATES."
             ) from None
         except RowError as error:
-            raise InputError(f"'{run.input_name}', feature {columns.feature_id(error.rows[0])}: {error}") from None
+            raise InputError(f"'{run.input_name}', feature {columns.feature_ids[error.rows[0]]}: {error}") from None
         progress.info(panel.summary)
-        ids, placed = np.concatenate(columns.feature_ids), np.concatenate(columns.placed)
+        rows = _rows_of(panel, cells, values)
+        del cells, values
+        ids, placed = columns.feature_ids, columns.placed
 
-        def fetch(rows: Ints) -> list[QgsFeature]:
+        def fetch(batches: Iterable[Ints]) -> Iterator[list[QgsFeature]]:
             if kept:
-                return [QgsFeature(kept[row]) for row in rows.tolist()]
-            wanted = ids[rows].tolist()
-            found = {feature.id(): feature for feature in self._features(QgsFeatureRequest().setFilterFids(wanted))}
-            require(len(found) == len(wanted), "INPUT changed while it was being read. Save its edits, and run again.")
-            return [found[key] for key in wanted]
+                return ([QgsFeature(kept[row]) for row in batch.tolist()] for batch in batches)
+            return self._again(ids[batch] for batch in batches)
 
-        # Of several rows for one cell, one that holds the value used stands for it.
-        rows = np.full(panel.values.size, -1, np.int32)
-        for chosen in (np.ones(len(cells), bool), values == panel.values.ravel()[cells]):
-            rows[cells[chosen][::-1]] = np.flatnonzero(chosen)[::-1]
-        rows = rows.reshape(panel.values.shape)
         # A station that has moved is taken to stand where it last did.
         worth = (rows >= 0) * (1 + placed[rows].astype(np.int8))
-        models = fetch(rows[len(rows) - 1 - worth[::-1].argmax(axis=0), np.arange(rows.shape[1])])
+        models = next(fetch([rows[len(rows) - 1 - worth[::-1].argmax(axis=0), np.arange(rows.shape[1])]]))
         panel = replace(panel, coordinates=self._degrees([model.geometry() for model in models], progress))
         return StationLayer(panel, rows, fetch, models, times, columns.next_fid())
+
+    def _by_id(self, ids: Array) -> list[QgsFeature]:
+        wanted = ids.tolist()
+        found = {feature.id(): feature for feature in self._features(QgsFeatureRequest().setFilterFids(wanted))}
+        require(len(found) == len(wanted), "INPUT changed while it was being read. Save its edits, and run again.")
+        return [found[key] for key in wanted]
+
+    def _again(self, batches: Iterable[Array]) -> Iterator[list[QgsFeature]]:
+        """Features by their ids. While they are wanted in the layer's order, it is quicker to read through it."""
+        # An open cursor could lock a database that the output is written to.
+        through = self._features(QgsFeatureRequest()) if "OUTPUT" in self._run.staged else None
+        for ids in batches:
+            found = [] if through is None else list(islice(through, len(ids)))
+            if list(map(QgsFeature.id, found)) != ids.tolist():
+                through, found = None, self._by_id(ids)
+            yield found
 
     def _degrees(self, geometries: Sequence[QgsGeometry], progress: Progress) -> Floats | None:
         points = [None if geometry.isEmpty() else geometry.centroid().asPoint() for geometry in geometries]
@@ -239,92 +256,3 @@ class StationSource:
             progress.warn("The layer has no CRS, or one that its coordinates do not fit, so they are taken as metres.")
             return np.asarray((xy - np.nanmean(xy, axis=0)) / _METRES_IN_A_DEGREE)
         return xy
-
-
-class _Columns:
-    """The three fields as compact arrays, gathered a batch of features at a time."""
-
-    def __init__(self, source: StationSource, decimal: DecimalMark) -> None:
-        self._source, self.count = source, 0
-        self._stations, self._times = Vocabulary(), Vocabulary()
-        self._reader = None if source.fields[source.value].isNumeric() else NumberReader(decimal)
-        self._parts: tuple[list[Array], ...] = [], [], [], []
-        self.feature_ids: list[Array] = []
-        self.placed: list[Array] = []
-
-    def feature_id(self, row: int) -> int:
-        return int(np.concatenate(self.feature_ids)[row])
-
-    def add(self, features: list[QgsFeature]) -> None:
-        source, (stations, times, values, keys) = self._source, self._parts
-        self.feature_ids.append(np.fromiter(map(QgsFeature.id, features), np.int64, len(features)))
-        self.placed.append(np.fromiter(map(QgsFeature.hasGeometry, features), bool, len(features)))
-        stations.append(self._stations.encode(self._texts(features, source.id, "station id")))
-        times.append(self._times.encode(self._texts(features, source.time, "time")))
-        found = map(QgsFeature.attribute, features, repeat(source.value))
-        if self._reader:
-            self._reader.add(np.array(["" if compat.is_null(value) else str(value).strip() for value in found], object))
-        else:
-            values.append(np.array([value if type(value) in (float, int) else np.nan for value in found], np.float64))
-        if source.fid is not None:
-            keys.append(
-                np.array(
-                    [
-                        key if type(key) is int else -1
-                        for key in map(QgsFeature.attribute, features, repeat(source.fid))
-                    ],
-                    np.int64,
-                )
-            )
-        self.count += len(features)
-
-    def _texts(self, features: list[QgsFeature], index: int, what: str) -> Array:
-        values = list(map(QgsFeature.attribute, features, repeat(index)))
-        kinds = set(map(type, values))
-        if kinds == {QDate}:  # far quicker than a text for each
-            codes, days = pd.factorize(np.fromiter(map(QDate.toJulianDay, values), np.int64, len(values)))
-            texts = np.array([time_text(QDate.fromJulianDay(day)) for day in days.tolist()], object)[codes]
-        elif kinds == {str}:
-            texts = np.array(list(map(str.strip, values)), object)
-        else:
-            texts = np.array(
-                ["" if compat.is_null(value) else time_text(value).strip().removesuffix(".0") for value in values],
-                object,
-            )
-        if (empty := texts == "").any():
-            name = self._source.fields[index].name()
-            raise RowError(
-                f"The {what} in the field '{name}' is missing. Fill it in, or remove the feature.",
-                self.count + int(empty.argmax()),
-            )
-        return texts
-
-    def next_fid(self) -> int | None:
-        keys = np.concatenate([np.zeros(0, np.int64), *self._parts[3]])
-        return int(keys.max()) + 1 if len(keys) and keys.min() >= 0 and pd.Index(keys).is_unique else None
-
-    def panel(
-        self, form: DateFormat, step: Step | None, duplicates: Duplicates, progress: Progress
-    ) -> tuple[Panel, Ints, Floats, ReadTimes]:
-        station, time = (np.concatenate(part) for part in self._parts[:2])
-        values = self._reader.finish(progress) if self._reader else np.concatenate(self._parts[2])
-        for part in self._parts[:3]:
-            part.clear()
-        field = self._source.fields[self._source.time]
-        try:
-            read = read_times(self._times.texts, form, field.name())
-        except RowError as error:
-            raise RowError(str(error), int((time == error.rows[0]).argmax())) from None
-        if not compat.has_type(field, compat.DATE, compat.DATE_TIME):
-            (progress.warn if read.assumed else progress.info)(f"Times are read as {read.description}.")
-        names = self._stations.texts
-        require(
-            len(names) < max(0.9 * len(station), 50),
-            f"Nearly every feature has its own id ({listing(names, 3)}), so ID_FIELD cannot be the station's. Choose "
-            "another field.",
-        )
-        return (
-            *Panel.from_rows(pd.Categorical.from_codes(station, names), read.times[time], values, step, duplicates),
-            values,
-            read,
-        )

@@ -15,6 +15,7 @@ from qgis.core import (
 )
 from running import Refused, qgis_process
 
+from gapmend.processing_provider.stations import features
 from gapmend.processing_provider.stations import layer as reading
 
 LINEAR = {"RULE": 3, "VALIDATE": False}
@@ -137,6 +138,20 @@ def test_keys_are_kept_and_a_large_layer_is_fetched_again(run, points, monkeypat
     pd.testing.assert_frame_equal(read_layer("kept.gpkg"), read_layer("fetched.gpkg"))
     given = read_layer(points)
     pd.testing.assert_frame_equal(read_layer("kept.gpkg")[: len(given)][list(given)], given)
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+def test_a_large_layer_is_read_through_for_as_long_as_it_is_in_order(run, monkeypatch, swapped):
+    times = pd.date_range("2020", periods=30).strftime("%Y-%m-%d")
+    table = pd.DataFrame([(name, time) for name in "abc" for time in times], columns=["station", "time"])
+    table = table.assign(value=np.sqrt(table.index), remark=[f"row {row}" for row in table.index])
+    (table.iloc[np.r_[:40, 41, 40, 42:90]] if swapped else table).to_csv("in.csv", index=False)
+    monkeypatch.setattr(reading, "_MOST_KEPT", 0)
+    monkeypatch.setattr(features, "BATCH", 16)
+    run("stationsimple", INPUT="in.csv", OUTPUT="out.gpkg", **LINEAR)
+    found = read_layer("out.gpkg")
+    assert list(found.remark) == list(table.remark)
+    assert np.allclose(found.filled, table.value)
 
 
 def test_csv_and_the_wide_table_keep_every_digit(run):
