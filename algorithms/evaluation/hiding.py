@@ -1,4 +1,4 @@
-"""Schemes that choose known values to hide. They look at where values are, never at what."""
+"""Schemes that choose known values to hide. What is hidden depends on where values are, never on what they are."""
 
 from __future__ import annotations
 

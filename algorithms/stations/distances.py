@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, divide, standardised
 from ..errors import require
 from .panel import Panel
 
@@ -34,15 +34,31 @@ def kilometres(data: Panel) -> Floats:
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(cdist(points, points) / 2, 1))
 
 
+def _likeness(data: Panel) -> Floats:
+    """A unit vector for each station: those of stations that change together lie close."""
+    steps = np.arange(0, len(data.values) - 1, max(len(data.values) // 1000, 1))
+    changes = np.nan_to_num(standardised(data.values[steps + 1] - data.values[steps])[0]).T
+    return np.nan_to_num(divide(changes, np.linalg.norm(changes, axis=1, keepdims=True)))
+
+
 def districts(data: Panel, size: int) -> Ints:
-    """Number each station by a compact group of at most ``size``; by order, without places."""
-    points = np.nan_to_num(_unit_vectors(data))
+    """Number each station by a compact group of at most ``size``; without places, by a group that behaves alike."""
+    points = _unit_vectors(data)
+    points = _likeness(data) if np.isnan(points).any() else points
     numbers, waiting = np.zeros(len(points), np.int64), [np.arange(len(points))]
     while waiting:
         members = waiting.pop()
         if len(members) <= size:
             numbers[members] = members.min()
         else:
-            widest = np.ptp(points[members], axis=0).argmax()
-            waiting += np.array_split(members[np.argsort(points[members, widest], kind="stable")], 2)
+            waiting += np.array_split(members[np.argsort(_along_main_axis(points[members]), kind="stable")], 2)
     return numbers
+
+
+def _along_main_axis(points: Floats) -> Floats:
+    """By the power method, from the point furthest out."""
+    centred = points - points.mean(axis=0)
+    found = centred @ centred[np.linalg.norm(centred, axis=1).argmax()]
+    for _ in range(20):
+        found = centred @ (found @ centred) / (np.abs(found).max() or 1)
+    return np.asarray(found)

@@ -21,6 +21,7 @@ from gapmend.algorithms import (
     sample_network,
 )
 from gapmend.algorithms.registry import RASTER_METHODS, STATION_METHODS
+from gapmend.algorithms.stations.distances import districts, kilometres
 from gapmend.algorithms.synthetic import smooth_noise
 
 PLAIN = Options(validate=False)
@@ -68,6 +69,15 @@ def test_a_large_network_gets_local_models():
     result = fill(data, AutoStations(), PLAIN)
     assert "local models" in str(result.tables[0].rows)
     assert np.abs(result.filled - truth)[np.isnan(data.values)].mean() < 1.2
+
+
+@pytest.mark.parametrize("placed", [True, False])
+def test_districts_are_compact_with_or_without_coordinates(placed):
+    data = sample_network(1, 400, 600)[0]
+    district = districts(data if placed else replace(data, coordinates=None), 25)
+    apart, together = kilometres(data), district == district[:, None]
+    assert np.bincount(district).max() <= 25
+    assert apart[together].mean() < 0.35 * apart.mean()
 
 
 def test_a_wholly_cloudy_date_comes_from_the_others():
