@@ -75,12 +75,16 @@ def patterns(mask: Bools) -> tuple[Bools, Ints]:
     return mask[first], kind
 
 
+def leading_vectors(gram: Floats, count: int) -> Floats:
+    """A symmetric matrix's eigenvectors with the greatest eigenvalues, as columns."""
+    return np.asarray(linalg.eigh(gram, subset_by_index=(max(len(gram) - count, 0), len(gram) - 1))[1])
+
+
 def low_rank(matrix: Floats, rank: int) -> Floats:
     """The truncated SVD's reconstruction, from the eigenvectors of the smaller Gram matrix."""
     if matrix.shape[0] < matrix.shape[1]:
         return low_rank(matrix.T, rank).T
-    size = matrix.shape[1]
-    basis = linalg.eigh(matrix.T @ matrix, subset_by_index=(max(size - rank, 0), size - 1))[1]
+    basis = leading_vectors(matrix.T @ matrix, rank)
     return np.asarray(matrix @ basis @ basis.T)
 
 

@@ -8,18 +8,19 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Floats, Ints, low_rank
+from ..arrays import Floats, Ints, leading_vectors, stretches
 from ..errors import require
 from ..evaluation.hiding import make_folds
 from ..method import Estimate, Request, Table
 from ..notes import Note
 from ..options import Options
-from ..progress import Progress
+from ..progress import Progress, run_jobs
 from .method import RasterMethod
 from .stack import Stack
 
 #: The search for the rank ends after this many in a row have been no better.
 _PATIENCE = 3
+_BLOCK, _BLOCKS_PER_JOB = 60_000, 8
 
 
 @dataclass(frozen=True)
@@ -76,37 +77,78 @@ class Eof(RasterMethod):
         rank = self.rank
         if rank is None:
             folds = make_folds(data, data.gaps(Options()), Options(seed=request.seed + 1))
-            errors = self._errors(matrix, compact(folds[0].hidden), progress.part(0, 0.6)) if folds else [0.0]
+            hidden = compact(folds[0].hidden) if folds else None
+            errors = [0.0] if hidden is None else self._errors(matrix, hidden, request.threads, progress.part(0, 0.6))
             rank = int(np.argmin(errors)) + 1
             caption = f"{rank} modes had the least error on values set aside."
             estimate.tables.append(
                 Table("Number of modes", caption, ("RANK", "RMSE"), list(enumerate(errors, 1)), rank - 1)
             )
-        for _ in self._modes(matrix, rank, progress.part(0.6, 1)):
+        completion = _Completion(matrix, request.threads)
+        for _ in self._modes(completion, rank, progress.part(0.6, 1)):
             pass
-        estimate.values[usable] = matrix.ravel()[compact(request.cells[usable])] + mean
+        estimate.values[usable] = completion.at(compact(request.cells[usable])) + mean
         return estimate
 
-    def _errors(self, matrix: Floats, hidden: Ints, progress: Progress) -> list[float]:
+    def _errors(self, matrix: Floats, hidden: Ints, threads: int, progress: Progress) -> list[float]:
         """The RMSE on the hidden cells with 1, 2 and more modes."""
         shown, errors = matrix.copy(), []
         shown.ravel()[hidden] = np.nan
-        for _ in self._modes(shown, min(self.max_rank, max(min(matrix.shape) - 1, 1)), progress):
-            errors.append(float(np.sqrt(np.mean((shown.ravel()[hidden] - matrix.ravel()[hidden]) ** 2))))
+        completion = _Completion(shown, threads)
+        del shown
+        for _ in self._modes(completion, min(self.max_rank, max(min(matrix.shape) - 1, 1)), progress):
+            errors.append(float(np.sqrt(np.mean((completion.at(hidden) - matrix.ravel()[hidden]) ** 2))))
             if len(errors) - np.argmin(errors) > _PATIENCE:
                 break
         return errors
 
-    def _modes(self, matrix: Floats, most: int, progress: Progress) -> Iterator[int]:
-        """Fill the centred matrix in place, pausing after each rank."""
-        gaps, flat = np.flatnonzero(np.isnan(matrix)), matrix.ravel()
-        flat[gaps] = 0.0
-        allowed = self.tolerance**2 * len(gaps) * (flat @ flat) / max(matrix.size - len(gaps), 1)
+    def _modes(self, completion: _Completion, most: int, progress: Progress) -> Iterator[int]:
+        """Pauses after each rank."""
         for rank in range(1, most + 1):
             for _ in range(self.iterations):
                 progress((rank - 1) / most)
-                change = low_rank(matrix, rank).ravel()[gaps] - flat[gaps]
-                flat[gaps] += change
-                if change @ change <= allowed:
+                if completion.improve(rank, progress.silent()) <= self.tolerance:
                     break
             yield rank
+
+
+class _Completion:
+    """A centred matrix whose gaps start at 0.
+
+    Its long side is worked through in blocks that stay in the processor's cache, and the same
+    pass sums the Gram matrix whose eigenvectors are the next modes.
+    """
+
+    def __init__(self, matrix: Floats, threads: int) -> None:
+        self._turned = matrix.shape[0] < matrix.shape[1]
+        self._tall = np.array(matrix.T if self._turned else matrix, order="C")
+        width, self._threads = self._tall.shape[1], threads
+        blocks = [self._tall[part] for part in stretches(len(self._tall), max(_BLOCK // width, 4 * width))]
+        pairs = [(block, np.flatnonzero(np.isnan(block))) for block in blocks]
+        self._jobs = [pairs[part] for part in stretches(len(pairs), _BLOCKS_PER_JOB)]
+        np.nan_to_num(self._tall, copy=False)
+        self._gram, missing = self._tall.T @ self._tall, sum(len(gaps) for _, gaps in pairs)
+        self._unit = missing * self._gram.trace() / max(matrix.size - missing, 1)
+
+    def improve(self, rank: int, progress: Progress) -> float:
+        """Refill the gaps from so many modes; returns their RMS change over the observed values' RMS."""
+        basis = leading_vectors(self._gram, rank)
+
+        def work(job: list[tuple[Floats, Ints]], _: Progress) -> tuple[Floats, float]:
+            gram, squares = np.zeros(self._gram.shape), 0.0
+            for block, gaps in job:
+                found = (block @ basis @ basis.T).take(gaps)
+                change = found - block.take(gaps)
+                block.ravel()[gaps] = found
+                gram += block.T @ block
+                squares += change @ change
+            return gram, squares
+
+        grams, squares = zip(*run_jobs(work, self._jobs, self._threads, progress))
+        self._gram = np.sum(grams, axis=0)
+        return float(np.sqrt(sum(squares) / self._unit)) if self._unit else 0.0
+
+    def at(self, cells: Ints) -> Floats:
+        """The values at flat indices of the matrix as it was given."""
+        matrix = self._tall.T if self._turned else self._tall
+        return matrix[np.divmod(cells, matrix.shape[1])]

@@ -45,6 +45,21 @@ def test_a_known_field_is_recovered(method, truth, most):
     assert error_of(method, truth) < most
 
 
+@pytest.mark.parametrize("shape", [(12, 250, 200), (40, 3, 4)])
+def test_dineof_in_blocks_is_the_plain_iterated_svd(shape):
+    rng = np.random.default_rng(3)
+    values = np.where(rng.random(shape) < 0.2, np.nan, rng.normal(size=shape).cumsum(axis=0))
+    gaps, mean = np.isnan(values), np.nanmean(values)
+    plain = np.nan_to_num(values - mean)
+    for rank in (1, 1, 1, 2, 2, 2):
+        u, s, vt = np.linalg.svd(plain.reshape(len(plain), -1), full_matrices=False)
+        plain[gaps] = (u[:, :rank] * s[:rank] @ vt[:rank]).reshape(shape)[gaps]
+    data, method = Stack.from_array(values, DATES[: len(values)]), Eof(2, iterations=3, tolerance=1e-12)
+    one, two = (fill(data, method, Options(validate=False, min_value=-1e9, threads=n)).filled for n in (1, 2))
+    assert np.allclose(one, plain + mean)
+    assert np.array_equal(one, two)
+
+
 @pytest.mark.parametrize("curve", [Curve.SAVITZKY_GOLAY, Curve.HARMONICS, Curve.DOUBLE_LOGISTIC])
 def test_the_envelope_sees_through_haze(curve):
     truth, rng = GAIN * logistic(YEARS), np.random.default_rng(2)
