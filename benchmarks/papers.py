@@ -27,7 +27,6 @@ from gapmend.algorithms import (
     Mice,
     Options,
     Part,
-    Progress,
     Regem,
     Region,
     Rule,
@@ -39,14 +38,9 @@ from gapmend.algorithms import (
     fill,
 )
 from gapmend.algorithms.blas import single_blas_thread
-from gapmend.algorithms.evaluation.hiding import make_folds
-from gapmend.algorithms.method import Request
-from gapmend.algorithms.predict import predict
 from gapmend.algorithms.stations.normals import epanechnikov
 
 GRID = Options(scheme=Scheme.GRID)
-#: missForest takes minutes a fill, so it gets this many of the trials.
-FOREST_TRIALS = 5
 
 
 def cutoff_variants() -> None:
@@ -80,18 +74,9 @@ def cutoff_rivals() -> None:
 
 
 def forest() -> None:
-    """missForest in that table, on a few of its folds, beside CUTOFF on the same; the paper has 0.5405."""
-    data = panel("murray_darling", "series_cuberoot.csv")
-    head("method", f"RMSE on {FOREST_TRIALS} of the 100 folds")
-    for method in (Cutoff(), Forest()):
-        errors = []
-        for fold in make_folds(data, data.gaps(GRID), GRID)[::11][:FOREST_TRIALS]:
-            with single_blas_thread():
-                found = predict(
-                    data.without(fold.hidden), method, GRID, Request(fold.hidden, threads=GRID.workers), Progress()
-                )
-            errors.append(np.sqrt(np.nanmean((found.values - data.values.ravel()[fold.hidden]) ** 2)))
-        row(method.label, float(np.mean(errors)))
+    """The same for missForest, which takes four hours of one core."""
+    head("method", "paper", "GapMend")
+    row(Forest.title, 0.5405, cross_validate(panel("murray_darling", "series_cuberoot.csv"), Forest(), GRID).rmse)
 
 
 def cutoff_blocks() -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import isqrt
 from typing import Any, ClassVar
 
 import numpy as np
@@ -25,6 +26,7 @@ class Forest(AcrossStations):
     """Each station in turn, those with fewest gaps first, is predicted from all the others.
 
     It stops when the fills change more than in the round before, and keeps that round's.
+    Each split tries so many ``predictors`` (mtry); with ``None``, the square root of the number of stations.
     """
 
     name: ClassVar[str] = "stationforest"
@@ -35,9 +37,11 @@ class Forest(AcrossStations):
 
     trees: int = 100
     iterations: int = 10
+    predictors: int | None = None
 
     def __post_init__(self) -> None:
         require(min(self.trees, self.iterations) >= 1, "TREES and ITERATIONS must be 1 or more.")
+        require(self.predictors is None or self.predictors >= 1, "PREDICTORS must be 1 or more, or left empty.")
 
     def check(self, data: Panel) -> None:
         super().check(data)
@@ -68,6 +72,7 @@ class Forest(AcrossStations):
     ) -> Floats:
         kind: Any = optional_module("sklearn.tree", self.title).DecisionTreeRegressor
         known, truth, wanted = np.asfortranarray(others[~absent]), own[~absent], np.ascontiguousarray(others[absent])
+        tried = min(self.predictors or isqrt(others.shape[1] + 1), others.shape[1])
 
         def grow(first: int, watch: Progress) -> Floats:
             rng, total = np.random.default_rng([*seeds, first]), np.zeros(len(wanted))
@@ -75,7 +80,7 @@ class Forest(AcrossStations):
             for _ in range(first, min(first + _TREES_PER_JOB, self.trees)):
                 watch.check()
                 drawn = np.bincount(rng.integers(len(truth), size=len(truth)), minlength=len(truth))
-                tree = kind(max_features="sqrt", min_samples_split=_NODE_SIZE + 1, random_state=state)
+                tree = kind(max_features=tried, min_samples_split=_NODE_SIZE + 1, random_state=state)
                 total += tree.fit(known, truth, drawn.astype(np.float64), check_input=False).predict(
                     wanted, check_input=False
                 )

@@ -338,6 +338,12 @@ class StationForest(StationFill):
         [
             Whole("TREES", "Trees in a forest", "Fewer are quicker and a little less accurate.", 1, main=True),
             _ITERATIONS,
+            Whole(
+                "PREDICTORS",
+                "Stations tried at each split",
+                "The paper's mtry. Left empty, it is the square root of the number of stations. More are slower.",
+                1,
+            ),
         ],
     )
 

@@ -52,6 +52,15 @@ def test_two_factors_are_recovered(method, most):
     assert np.abs(fill(data, method, PLAIN).filled - truth)[np.isnan(data.values)].mean() < most * truth.std()
 
 
+def test_a_forest_that_tries_every_station_finds_the_one_that_matters():
+    truth = np.random.default_rng(2).normal(size=(300, 16))
+    truth[:, 0] = truth[:, 1]
+    data = Panel.from_frame(pd.DataFrame(truth)).without(16 * np.arange(5, 295, 10))
+    usual, four, every = (fill(data, Forest(20, 1, count), PLAIN).filled for count in (None, 4, 99))
+    assert np.array_equal(usual, four)
+    assert np.abs(every - truth).sum() < 0.3 * np.abs(usual - truth).sum()
+
+
 def test_hot_deck_and_mice_draw_observed_values():
     data = network()[0]
     result = fill(data, Mice(imputations=4), PLAIN)
