@@ -153,7 +153,9 @@ def validation() -> None:
     cases: list[tuple[Any, Any]] = [(stations, method) for method in STATION_METHODS[:6]]
     cases += [(rasters, method) for method in RASTER_METHODS[:3]]
     for data, method in cases:
-        alone, both = (seconds(partial(fill, data, method, Options(validate=on))) for on in (False, True))
+        plain, validated = (partial(fill, data, method, Options(validate=on)) for on in (False, True))
+        alone = seconds(plain)
+        alone, both = (seconds(plain, 3), seconds(validated, 3)) if alone < 1 else (alone, seconds(validated))
         row(method.name, alone, both, f"{both / alone - 1:.1f}")
 
 

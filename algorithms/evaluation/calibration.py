@@ -148,8 +148,6 @@ class Calibration:
     """
 
     def __init__(self, evidence: Evidence, errors: Floats, part: Ints, level: float, progress: Progress) -> None:
-        kept = np.arange(0, len(errors), -(-len(errors) // MOST_VALUES))
-        evidence, errors, part = evidence.take(kept), errors[kept], part[kept]
         self._size = _ErrorSize(evidence, errors)
         scores = errors / self._size(evidence)
         for members in groups(part):

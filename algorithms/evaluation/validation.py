@@ -16,10 +16,13 @@ from ..method import Method, Request
 from ..options import Intervals, Options, Scheme
 from ..predict import predict
 from ..progress import Progress, run_jobs
-from .calibration import Calibration, Evidence, least_values
+from .calibration import MOST_VALUES, Calibration, Evidence, least_values
 from .hiding import FOLDS, make_folds, split_threads
 from .scores import Scores, score
 from .trials import Trial, run_trials, settled_for
+
+#: The calibrations that only serve to check the coverage learn from no more values than this.
+_MOST_FOR_CHECKING = 12_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,14 +117,19 @@ def summarise(trials: Sequence[Trial], options: Options, progress: Progress) -> 
     if options.intervals == Intervals.CALIBRATED and filled.sum() >= least_values(options.level):
         errors, part = truth - evidence.estimate, fold % FOLDS
 
-        def learn(which: Array) -> Calibration:
-            return Calibration(evidence.take(which), errors[which], part[which], options.level, progress)
+        def learn(without: int | None, watch: Progress) -> Calibration | None:
+            known = np.flatnonzero(filled & (part != without))
+            if len(known) < least_values(options.level) // 2:
+                return None
+            kept = known[:: -(-len(known) // (MOST_VALUES if without is None else _MOST_FOR_CHECKING))]
+            found = Calibration(evidence.take(kept), errors[kept], part[kept], options.level, watch)
+            if without is not None:
+                judged = filled & (part == without)
+                ends[:, judged] = found.intervals(evidence.take(judged), watch)
+            return found
 
-        calibration = learn(filled)
-        for index in range(FOLDS):
-            judged, others = filled & (part == index), filled & (part != index)
-            if judged.any() and others.sum() >= least_values(options.level) // 2:
-                ends[:, judged] = learn(others).intervals(evidence.take(judged), progress)
+        jobs = [None, *np.unique(part[filled]).tolist()]
+        calibration = run_jobs(learn, jobs, options.workers, progress.silent())[0]
         ends = ends.clip(*np.array([trial.bounds for trial in trials])[fold].T)
 
     estimate, lengths = evidence.estimate, evidence.gap_length
