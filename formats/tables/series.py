@@ -77,7 +77,7 @@ def read_network(
         ids = _same_spelling(collector.stations.texts, len(sources) > 1)
         if any(s.sheet.guessed_encoding for s in sources) and not "".join(ids).isascii():
             odd = listing([name for name in ids if not name.isascii()], 3)
-            progress.warn(f"The text is read as Windows-1252. If {odd} looks wrong, set ENCODING.")
+            progress.warn(f"Text that is not UTF-8 is read as Windows-1252. If {odd} looks wrong, set ENCODING.")
         crs = next((s.sheet.crs for s in sources if s.sheet.crs), settings.crs)
         places = _places(ids, collector.positions, crs, station_list, settings, progress)
         return _network(_panel(collector, sources, places.ids if places else ids, settings, progress), places)

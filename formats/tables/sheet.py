@@ -18,7 +18,7 @@ from ...algorithms.errors import InputError, listing, require
 from ..gdal_calls import checked, configured, open_dataset
 from ..numbers import is_missing
 from ..words import has_role, key
-from .text import FALLBACK_ENCODING, SEPARATORS, Row, detect_encoding, read_rows, read_spaced_rows
+from .text import GUESSED_ENCODINGS, SEPARATORS, Row, detect_encoding, read_rows, read_spaced_rows
 
 TEXT_SUFFIXES = frozenset({".csv", ".txt", ".tsv", ".tab", ".dat", ".asc", ".prn", ""})
 WORKBOOK_SUFFIXES = frozenset({".xlsx", ".xlsm", ".xls", ".ods"})
@@ -113,7 +113,7 @@ def _text_sheet(path: Path, given: str) -> Sheet:
             if separator is None:
                 rows = partial(_rows_from, partial(read_spaced_rows, path, encoding, line), start)
             description = f"{encoding} text with {called}, header on line {line}"
-            guessed = encoding == FALLBACK_ENCODING and not given
+            guessed = encoding in GUESSED_ENCODINGS and not given
             return Sheet(f"'{path.name}'", header, rows, description, "", separator == ";", guessed)
     raise InputError(
         f"'{path.name}' has no table in it: no header of two or more columns with rows under it. "

@@ -23,12 +23,23 @@ _MARKS = (
 )
 _TOKEN = re.compile(r'"[^"]*"|\d\S*[-/.]\d+ \d\d?:\d\d\S*|\S+')
 _BARE_TOKEN = re.compile(r'"[^"]*"|\S+')
+#: UTF-8 with some letters in Windows-1252, as when exports are pasted together.
+_MIXED = "mixed utf-8 and cp1252"
 #: What text without a mark is read as when it is not UTF-8.
-FALLBACK_ENCODING = "cp1252"
+GUESSED_ENCODINGS = ("cp1252", _MIXED)
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error("gapmend.cp1252", _as_cp1252)
 
 
 def detect_encoding(path: Path, given: str = "") -> str:
-    """By the file's mark, else as given, else UTF-16 or UTF-8 if it reads so, else Windows-1252."""
+    """By the file's mark, else as given, else UTF-16 or UTF-8 as far as it reads so, else Windows-1252."""
     with path.open("rb") as file:
         start = file.read(4096)
         if marked := next((name for mark, name in _MARKS if start.startswith(mark)), None):
@@ -45,19 +56,28 @@ def detect_encoding(path: Path, given: str = "") -> str:
             return "utf-16-be" if even > odd else "utf-16-le"
         if b"\0" in start.rstrip(b"\0"):
             raise InputError(f"'{path.name}' is not a text table. Save it as CSV, xlsx or ods.")
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        try:
-            decoder.decode(start)
-            while block := file.read(1 << 20):
-                decoder.decode(block)
-            decoder.decode(b"", final=True)
-        except UnicodeDecodeError:
-            return FALLBACK_ENCODING
-    return "utf-8"
+    letters, stray = _count_utf8(path)
+    if not stray:
+        return "utf-8"
+    # A code page's bytes form a UTF-8 letter by chance now and then.
+    return _MIXED if letters > stray / 4 else "cp1252"
+
+
+def _count_utf8(path: Path) -> tuple[int, int]:
+    """The file's UTF-8 letters beyond ASCII, and its bytes that are not UTF-8."""
+    letters = stray = 0
+    with path.open(encoding="utf-8", errors="surrogateescape", newline="") as file:
+        while block := file.read(1 << 20):
+            if not block.isascii():
+                valid = block.encode("utf-8", "ignore").decode()
+                stray += len(block) - len(valid)
+                letters += len(valid) - len(valid.encode("ascii", "ignore"))
+    return letters, stray
 
 
 def _lines(path: Path, encoding: str) -> Iterator[str]:
-    with path.open(encoding=encoding, newline="") as file:
+    codec, errors = ("utf-8", "gapmend.cp1252") if encoding == _MIXED else (encoding, "strict")
+    with path.open(encoding=codec, errors=errors, newline="") as file:
         try:
             for line in file:
                 yield line.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")

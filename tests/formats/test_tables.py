@@ -65,6 +65,26 @@ def test_a_table_saved_in_any_ordinary_way(layout, encoding, marks, absent, endi
     assert_clean(read_network("table.csv"))
 
 
+@pytest.mark.parametrize("stray", [1, 2, 3])
+def test_a_station_stays_one_where_utf8_and_windows_text_are_mixed(stray):
+    Path("table.csv").write_bytes(LONG.to_csv(index=False).encode().replace("ö".encode(), b"\xf6", stray))
+    assert_clean(read_network("table.csv"))
+
+
+def test_windows_text_that_is_utf8_by_chance_stays_windows_text():
+    names = ["CAFÉ–NORD", "Évora São João Belém Niterói"]
+    Path("table.csv").write_text(WIDE.set_axis(names, axis=1).to_csv(), "cp1252")
+    assert list(read_network("table.csv").panel.stations) == names
+
+
+def test_another_code_page_is_warned_of_and_can_be_named():
+    names, warnings = ["Варна", "София"], []
+    Path("table.csv").write_text(WIDE.set_axis(names, axis=1).to_csv(), "cp1251")
+    read_network("table.csv", progress=Progress(warn=warnings.append))
+    assert "set ENCODING" in warnings[0]
+    assert list(read_network("table.csv", ImportSettings(encoding="cp1251")).panel.stations) == names
+
+
 @pytest.mark.parametrize("table", [WIDE.reset_index(), LONG], ids=["wide", "long"])
 @pytest.mark.parametrize("suffix", ["xlsx", "ods", "gpkg", "geojson"])
 def test_workbooks_and_layers(table, suffix):
