@@ -40,6 +40,11 @@ def scratch() -> Iterator[None]:
             os.chdir(before)
 
 
+def users_environment() -> dict[str, str]:
+    """As on a user's machine, Python keeps what it has compiled from one start to the next."""
+    return {name: value for name, value in environment().items() if name != "PYTHONDONTWRITEBYTECODE"}
+
+
 def measure(name: str, tree: Path = ROOT, **parameters: Any) -> tuple[float, int]:
     """The seconds and the peak resident megabytes of a whole process, with the plugin in ``tree``."""
     call = [str(tree / "tools" / "qgis_process"), *command(name, **parameters)[1:]]
@@ -52,7 +57,7 @@ def measure(name: str, tree: Path = ROOT, **parameters: Any) -> tuple[float, int
         started = time.perf_counter()
         done = subprocess.run(
             ["python3", "-c", watcher, peak.name, *call],
-            env=environment(),
+            env=users_environment(),
             capture_output=True,
             text=True,
             check=False,

@@ -17,9 +17,9 @@ import oracles
 import pandas as pd
 from common import head, row, run_parts, seconds
 from examples import write_tif
-from processes import OUTPUTS, TINY, alaska_like, last_release, measure, scratch
+from processes import OUTPUTS, TINY, alaska_like, last_release, measure, scratch, users_environment
 from realdata import STATIONS, panel, stack
-from running import ROOT, environment
+from running import ROOT
 
 from gapmend.algorithms import (
     AutoRasters,
@@ -205,7 +205,9 @@ def whole_runs() -> None:
         raise SystemExit(f"ROW must be among {', '.join(WHOLE_RUNS)}.")
     trees = last_release(), ROOT
     for tree in trees:  # the first start makes a profile and compiles the source
-        subprocess.run([tree / "tools" / "qgis_process", "list"], env=environment(), capture_output=True, check=True)
+        subprocess.run(
+            [tree / "tools" / "qgis_process", "list"], env=users_environment(), capture_output=True, check=True
+        )
     head("row", "algorithm", "last release, s", "checkout, s", "times as fast", "last release, MB", "checkout, MB")
     for name in chosen:
         with scratch():

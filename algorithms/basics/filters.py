@@ -9,6 +9,8 @@ from .arrays import Array, Ints, ceiling_division
 
 #: A quick fill is smoothed so often at each size, which hides the edges of the coarser squares.
 _SMOOTHINGS = 2
+#: A square of 9 pixels reaches so far from its middle.
+_REACH = 4
 
 
 def local_mean(image: Array, size: int) -> Array:
@@ -33,25 +35,34 @@ def pooled(images: Array) -> Array:
     return sums
 
 
-def blurred_3_and_9(image: Array, wraps: bool) -> tuple[Array, Array]:
-    """The means of an image without gaps over squares of 3 and of 9 pixels.
+def blur_details(images: Array, wraps: bool, out: Array) -> None:
+    """Write into ``out[0]`` and ``out[1]`` each image's means over squares of 3 and of 9 pixels, less the image.
 
-    Its edge pixels continue outward, unless it ``wraps`` from its last column to its first. Nine squares of 3
-    make one of 9, which is several times quicker than two running means.
+    The images have no gaps. Their edge pixels continue outward, unless they ``wrap`` from the last column to the
+    first. Nine squares of 3 make one of 9, which is several times quicker than two running means.
     """
-    rows, columns = image.shape
-    beyond = np.arange(-4, columns + 4)
-    padded = image.take(np.arange(-4, rows + 4), axis=0, mode="clip").take(beyond, 1, mode="wrap" if wraps else "clip")
-    small = _mean_of_nine(padded, 1)
-    return small[3:-3, 3:-3], _mean_of_nine(small, 3)
+    _, rows, columns = images.shape
+    width = columns + 2 * _REACH
+    outside = np.r_[:_REACH, columns + _REACH : width]
+    source = _REACH + np.arange(columns).take(outside - _REACH, mode="wrap" if wraps else "clip")
+    # One more row lets the last one's means be cut out like the others'.
+    padded = np.zeros((rows + 2 * _REACH + 1, width), images.dtype)
+    for number, image in enumerate(images):
+        padded[_REACH : _REACH + rows, _REACH:-_REACH] = image
+        padded[:_REACH, _REACH:-_REACH] = image[0]
+        padded[_REACH + rows :, _REACH:-_REACH] = image[-1]
+        padded[:, outside] = padded[:, source]
+        small = _mean_of_nine(padded.ravel(), 1, width)
+        for detail, means in zip(out[:, number], (small[3 * width + 3 :], _mean_of_nine(small, 3, 3 * width))):
+            np.subtract(means[: rows * width].reshape(rows, width)[:, :columns], image, out=detail)
 
 
-def _mean_of_nine(image: Array, step: int) -> Array:
-    """The mean of each pixel and the eight that lie ``step`` away. The image loses that much at every edge."""
-    down = image[: -2 * step] + image[step:-step]
-    down += image[2 * step :]
-    total = down[:, : -2 * step] + down[:, step:-step]
-    total += down[:, 2 * step :]
+def _mean_of_nine(flat: Array, right: int, down: int) -> Array:
+    """In a flattened image, the mean of 3 × 3 pixels that lie so many entries apart, in the place of the first."""
+    columns = flat[: -2 * down] + flat[down:-down]
+    columns += flat[2 * down :]
+    total = columns[: -2 * right] + columns[right:-right]
+    total += columns[2 * right :]
     total *= 1 / 9
     return np.asarray(total)
 

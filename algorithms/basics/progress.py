@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 from .errors import Cancelled
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
+
+#: The thread that waits for others passes on their progress after so many seconds.
+_SECONDS_BETWEEN_REPORTS = 0.2
 
 
 def _ignore(_: object) -> None:
@@ -61,6 +65,11 @@ class Progress:
         """The progress of a step that takes this stretch of the whole."""
         return replace(self, report=lambda done: self.report(start + done * (end - start)))
 
+    def parts(self, *costs: float) -> list[Progress]:
+        """The progress of each of some steps in a row, whose times are in this proportion."""
+        ends = [sum(costs[:count]) / (sum(costs) or 1) for count in range(len(costs) + 1)]
+        return [self.part(start, end) for start, end in zip(ends, ends[1:])]
+
     def keeping_warnings(self, kept: list[str]) -> Progress:
         """A copy of this progress that also adds each warning to a list, for the report."""
 
@@ -71,8 +80,12 @@ class Progress:
         return replace(self, warn=warn)
 
     def silent(self) -> Progress:
-        """A copy of this progress that only watches for Cancel: for worker threads and trial fills."""
+        """A copy of this progress that only watches for Cancel."""
         return Progress(cancelled=self.cancelled)
+
+    def without_log(self) -> Progress:
+        """A copy of this progress that drops the log's lines and warnings: for trial fills."""
+        return Progress(self.report, self.cancelled)
 
 
 def run_jobs(
@@ -84,7 +97,8 @@ def run_jobs(
     """Do independent jobs on threads and return their outcomes in the jobs' order.
 
     Threads, because a new process would start another QGIS on Windows and macOS.
-    The first failure stops the jobs that are running or waiting.
+    The first failure stops the jobs that are running or waiting. The jobs' progress and log reach
+    ``progress`` on the calling thread, and the log in the jobs' order.
     """
     count = len(jobs)
     if threads <= 1 or count <= 1:
@@ -95,18 +109,47 @@ def run_jobs(
         return outcomes
 
     stopped = False
-    watch = Progress(cancelled=lambda: stopped or progress.cancelled())
+    shares = [0.0] * count
+    logs: list[list[Callable[[], None]]] = [[] for _ in jobs]
 
-    def start(job: Job) -> Outcome:
+    def start(index: int) -> Outcome:
+        watch = Progress(
+            report=partial(shares.__setitem__, index),
+            cancelled=lambda: stopped or progress.cancelled(),
+            info=lambda line: logs[index].append(partial(progress.info, line)),
+            warn=lambda line: logs[index].append(partial(progress.warn, line)),
+        )
         watch.check()
-        return work(job, watch)
+        outcome = work(jobs[index], watch)
+        shares[index] = 1.0
+        return outcome
 
     with ThreadPoolExecutor(min(threads, count), thread_name_prefix="gapmend") as pool:
         try:
-            outcomes = []
-            for outcome in pool.map(start, jobs):
-                outcomes.append(outcome)
-                progress(len(outcomes) / count)
-            return outcomes
+            futures = [pool.submit(start, index) for index in range(count)]
+            waiting = set(futures)
+            while waiting:
+                done, waiting = wait(waiting, _SECONDS_BETWEEN_REPORTS, FIRST_EXCEPTION)
+                for future in filter(done.__contains__, futures):
+                    future.result()
+                progress(sum(shares) / count)
         finally:
             stopped = True
+    for log in logs:
+        for write in log:
+            write()
+    return [future.result() for future in futures]
+
+
+def one_ahead(work: Callable[[Job], Outcome], jobs: Sequence[Job], threads: int) -> Iterator[Outcome]:
+    """The outcomes of short jobs, in their order. Given a second thread, each is made while the last one is used."""
+    if threads <= 1 or not jobs:
+        yield from map(work, jobs)
+        return
+    with ThreadPoolExecutor(1, thread_name_prefix="gapmend") as pool:
+        coming = pool.submit(work, jobs[0])
+        for job in jobs[1:]:
+            outcome = coming.result()
+            coming = pool.submit(work, job)
+            yield outcome
+        yield coming.result()

@@ -98,6 +98,10 @@ class Method(ABC, Generic[Data]):
         tried = [replace(self, **{setting: value}) for value in values]
         return np.array([method.fill(data, request, progress.silent()).values for method in tried])
 
+    def for_trials(self) -> Method[Data]:
+        """The method as validation settles it, which may be in a quicker way that is no more accurate."""
+        return self
+
     def settle(self, data: Data, options: Options, progress: Progress) -> tuple[Method[Data], list[Table]]:
         """The method with what it learns by trial fills of its own, and tables that say why."""
         return self, []

@@ -96,11 +96,15 @@ class Dataset(ABC):
         """The missing cells in the study area."""
         return np.flatnonzero(np.isnan(self.matrix) & self.study_area(options))
 
+    def gap_lengths(self, cells: Cells) -> Ints:
+        """The length, in steps, of the gap that each missing cell lies in."""
+        return gap_lengths(self.matrix, cells)
+
     def ruled_out(self, cells: Cells, options: Options) -> Array:
         """The note of each gap that no method is asked to fill, and 0 for the others."""
         notes = np.zeros(len(cells), np.uint8)
         if options.max_gap is not None:
-            notes[gap_lengths(self.matrix, cells) > options.max_gap] = Note.GAP_TOO_LONG
+            notes[self.gap_lengths(cells) > options.max_gap] = Note.GAP_TOO_LONG
         if not options.extrapolate:
             notes[self.unseen(cells)] = Note.UNSEEN_SEASON
         return notes

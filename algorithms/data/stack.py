@@ -279,6 +279,21 @@ class Stack(Dataset):
         return unseen
 
     @cached_property
+    def _gap_lengths(self) -> Array:
+        """Dates × pixels, counted an image at a time, which is quick where images are large. 0 where observed."""
+        lengths = np.isnan(self.matrix).astype(np.min_scalar_type(len(self.values)))
+        for earlier, later in zip(lengths, lengths[1:]):
+            later *= earlier + 1
+        # The last date of each gap now holds its length.
+        for later, earlier in zip(lengths[::-1], lengths[-2::-1]):
+            np.maximum(earlier, later * (earlier > 0), out=earlier)
+        return lengths
+
+    def gap_lengths(self, cells: Cells) -> Ints:
+        """The length, in dates, of the gap that each missing cell lies in."""
+        return self._gap_lengths.ravel()[cells].astype(np.int64)
+
+    @cached_property
     def _never_seen(self) -> Bools:
         return np.isnan(self.matrix).all(axis=0)
 

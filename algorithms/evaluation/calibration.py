@@ -82,10 +82,9 @@ class Calibration:
     def intervals(self, evidence: Evidence, progress: Progress) -> Floats:
         """The lower and the upper ends, as 2 × values. They always hold the estimate."""
         ends = np.empty((2, len(evidence.estimate)))
-        positions = np.arange(ends.shape[1])
-        for stretch in stretches(len(positions), MOST_VALUES):
+        for stretch in stretches(ends.shape[1], MOST_VALUES):
             progress.check()
-            some = evidence.take(positions[stretch])
+            some = evidence.take(stretch)
             sides = self._size(some) * self._quantiles(some) * self._situation_factors[some.situation]
             sides = np.maximum(np.where(some.certain, 0.0, sides), _LEAST_SIDE * self._size.usual(some))
             ends[0, stretch] = np.fmin(some.estimate - sides[0], some.least)

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ..basics.arrays import Array, Bools, Floats, Ints, divide, groups
 from ..basics.blas import single_blas_thread
@@ -151,6 +150,8 @@ class Comparison:
 
     def _against_winner(self, found: Validation) -> float:
         """Wilcoxon's test on each trial's RMSE: the values within one trial are not independent."""
+        from scipy import stats  # slow to load, and seldom needed
+
         best = self.winner.validation or found
         both = _filled_by_all([found, best])
         ours, theirs = (fold_rmse((v.estimate - v.truth)[both], v.fold[both]) for v in (found, best))

@@ -69,7 +69,7 @@ class ErrorSize:
         """The expected absolute error σ of each estimate."""
         factor = self._station_factors[np.minimum(evidence.station, len(self._station_factors) - 1)]
         factor *= self._situation_factors[evidence.situation]
-        return self.usual(evidence) * factor * np.exp(self._basis(evidence) @ self._coefficients)
+        return self.usual(evidence) * factor * np.exp(self._splines(evidence))
 
     def usual(self, evidence: Evidence) -> Floats:
         """The mean error m · s at each estimate's place, whatever surrounds its gap."""
@@ -78,6 +78,17 @@ class ErrorSize:
     def _scale(self, evidence: Evidence) -> Floats:
         # A station with one reading, or all alike, says nothing of how it varies.
         return np.where(evidence.scale > 0, evidence.scale, self._usual_scale)
+
+    def _splines(self, evidence: Evidence) -> Floats:
+        """B(x) β without forming B: each feature's coefficients are the values of a broken line at its knots."""
+        total = np.full(len(evidence.estimate), self._coefficients[0])
+        first = 1
+        for column, knots in zip(evidence.features.T, self._knots):
+            if len(knots) > 1:
+                at_knots = self._coefficients[first : first + len(knots)]
+                total += np.interp(np.fmin(column, knots[-1]), knots, at_knots)  # NaN counts as the last knot
+                first += len(knots)
+        return total
 
     def _basis(self, evidence: Evidence) -> Floats:
         """B(x), as values × terms: a constant, then a hat function for each knot of each feature."""

@@ -75,20 +75,23 @@ class Evidence:
         scale = around.pop("scale")
         level = np.nan_to_num(divide(estimate.values - centre, scale))
         time, place = data.locate(cells)
-        before, after = flanks(data.matrix, cells)
-        lengths = after - before - 1
+        lengths = data.gap_lengths(cells)
         by_fallback = estimate.notes >= FIRST_FALLBACK
         traits, extent = data.situations(cells)
         other_season = has_trait(traits, Trait.OTHER_SEASON)
         situation = [other_season, has_trait(traits, Trait.BEYOND_RECORD), has_trait(traits, Trait.ALONE)]
         of_stations = isinstance(data, Panel)
+        event = time
+        if of_stations:
+            gap_end = np.where(other_season, 0, flanks(data.matrix, cells)[1])
+            event = _station_events(data.matrix, time, place, gap_end)
         return cls(
             estimate=estimate.values,
             scale=scale,
             level=level,
             gap_length=lengths,
             station=place if of_stations else np.zeros_like(cells),
-            event=_station_events(data.matrix, time, place, np.where(other_season, 0, after)) if of_stations else time,
+            event=event,
             features=np.column_stack(
                 [level, np.log(lengths), estimate.spread, by_fallback, *around.values(), *situation]
             ),
@@ -105,7 +108,7 @@ class Evidence:
         parts = [replace(part, event=part.event * len(parts) + number) for number, part in enumerate(parts)]
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
-    def take(self, which: Array) -> Evidence:
+    def take(self, which: Array | slice) -> Evidence:
         """The evidence on a selection of the values."""
         return Evidence(*(getattr(self, field.name)[which] for field in fields(self)))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from ..basics.arrays import Array, Floats
 from ..basics.times import day_of_year
@@ -40,6 +40,8 @@ def sample_network(seed: int = 1, stations: int = 20, days: int = 730) -> tuple[
     >>> panel.stations
     ('S1', 'S2', 'S3')
     """
+    from scipy import signal  # slow to load, and seldom needed
+
     rng = np.random.default_rng([seed, 3])
     places = rng.random((stations, 2)) * (1.5, 1.0) * max(stations / 20, 1) ** 0.5
     apart = np.hypot(*(places[:, None] - places).T)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Generic
 
 from ..basics.arrays import Floats
+from ..basics.memory import release_freed_memory
 from ..basics.options import Options
 from ..basics.progress import Outcome, Progress, run_jobs
 from ..contract.method import Request
@@ -63,7 +64,9 @@ def run_trial_fills(
         request = Request(cells, seed=options.seed, threads=threads_each, kind=options.kind)
         return work(TrialFill(number, shown, request, data.values.ravel()[cells]), watch)
 
-    return run_jobs(try_fold, range(len(folds)), at_once, progress)
+    outcomes = run_jobs(try_fold, range(len(folds)), at_once, progress)
+    release_freed_memory()
+    return outcomes
 
 
 def split_threads(data: Dataset, options: Options) -> tuple[int, int]:

@@ -76,7 +76,7 @@ def settled_for(
 
     def work(group: int, watch: Progress) -> Method[Data]:
         shown = data.hiding(np.concatenate([fold.hidden for fold in folds[group::count]]))
-        return settle(shown, method, cheaper, watch.silent())[0]
+        return settle(shown, method.for_trials(), cheaper, watch.without_log())[0]
 
     found = run_jobs(work, range(count), at_once, progress)
     return [found[index % count] for index in range(len(folds))]

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..basics.arrays import Array, Bools, Cells, Floats, Ints, ceiling_division, groups
+from ..basics.arrays import Array, Bools, Floats, Ints, ceiling_division, groups
 from ..basics.blas import single_blas_thread
 from ..basics.gaps import class_label, length_classes
 from ..basics.options import Intervals, Kind, Options, Scheme
@@ -20,7 +20,7 @@ from ..data.preparation import prepare
 from ..data.screening import screen
 from .calibration import MOST_VALUES, Calibration, least_values
 from .evidence import Evidence
-from .folds import FOLDS
+from .folds import FOLDS, Fold
 from .scores import Scores, comparable, score
 from .tested import Tested
 from .trial_fills import TrialFill, run_trial_fills
@@ -173,10 +173,12 @@ def cross_validate(
     return score(np.concatenate(truths), np.concatenate(estimates), folds=averaged)
 
 
-def validate(data: Data, method: Method[Data], options: Options, gaps: Cells, progress: Progress) -> Validation | None:
-    """Validate on values hidden like ``gaps``; ``None`` if the data can spare none."""
-    folds = validation_folds(data, gaps, options)
-    return summarise(run_trials(data, method, options, folds, progress.part(0, _TRIALS_SHARE)), options, progress)
+def validate(
+    data: Data, method: Method[Data], options: Options, folds: Sequence[Fold], progress: Progress
+) -> Validation | None:
+    """Validate on these folds; ``None`` if they hold no value."""
+    trials = run_trials(data, method, options, folds, progress.part(0, _TRIALS_SHARE))
+    return summarise(trials, options, progress.part(_TRIALS_SHARE, 1))
 
 
 def summarise(trials: Sequence[Trial], options: Options, progress: Progress) -> Validation | None:

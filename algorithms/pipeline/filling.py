@@ -2,33 +2,46 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..basics.arrays import Array, Cells, Floats
 from ..basics.blas import single_blas_thread
 from ..basics.errors import require
+from ..basics.memory import release_freed_memory
 from ..basics.notes import Mark, Note, count_by_time, count_marks, is_filled
 from ..basics.options import Intervals, Options, Scheme, Suspects
-from ..basics.progress import Progress
+from ..basics.progress import Progress, run_jobs
 from ..contract.method import Method
 from ..data.dataset import Data
-from ..data.estimate import Estimate
+from ..data.estimate import Estimate, Table
 from ..data.preparation import prepare
 from ..data.screening import Screened, screen
+from ..evaluation.folds import FEW_FOLDS, FOLDS, Fold
+from ..evaluation.trial_fills import split_threads
 from ..evaluation.tuning import settle
-from ..evaluation.validation import validate
+from ..evaluation.validation import Validation, validate
+from ..evaluation.widening import validation_folds
 from .outcome import log_outcome as log_outcome
 from .plan import Plan
 from .result import Result
 
-#: For the progress bar: the share of a validated run that comes before validation, with the usual schemes and
-#: with the grid; the part of that which settling takes; and the point at which validation ends.
-_FILL_SHARE = 0.3
-_FILL_SHARE_WITH_GRID = 0.05
-_SETTLING_SHARE = 0.6
-_VALIDATED = 0.98
+#: For the progress bar, the time of each stage, where that of the real fill is 1.
+_SCREENING_COST = 0.3
+_SETTLING_COST = 2.0
+_GRID_COST = 50.0
+_INTERVALS_COST = 0.1
+
+
+class _RealFill(NamedTuple):
+    """The settled method, the tables that say how it was chosen, and its estimates of the gaps."""
+
+    method: Method[Any]
+    tables: list[Table]
+    estimate: Estimate
 
 
 @single_blas_thread()
@@ -81,26 +94,16 @@ def fill(
     options = options or Options()
     check_intervals(method, options)
     data, observed = prepare(data, options, progress)
-    screened = screen(data, method.automatic, options, progress)
+    screening, filling, bounding = progress.parts(_SCREENING_COST, _cost(method, options), _INTERVALS_COST)
+    screened = screen(data, method.automatic, options, screening)
     data = screened.data
     options = screened.options
     method.check(data)
     cells = data.gaps(options)
 
-    settled_at, filled_at = _milestones(method, options)
-    settled, tables = settle(data, method, options, progress.part(0, settled_at))
-    estimate = Plan(settled, options).estimate(data, cells, progress.part(settled_at, filled_at))
-    for remark in estimate.remarks:
-        progress.warn(remark)
+    (settled, tables, estimate), validation = _fill_and_validate(screened, method, cells, filling)
     coarse = screened.coarse.ravel()[cells]
-    if not options.extrapolate:
-        estimate.withdraw(coarse, Note.COARSER_STEP)
-
-    validation = None
-    if options.validate:
-        imitated = cells[is_filled(estimate.notes) & screened.is_wanted(cells)]
-        validation = validate(data, method, options, imitated, progress.part(filled_at, _VALIDATED))
-    Plan.validated(settled, options, validation).add_intervals(data, cells, estimate, progress)
+    Plan.validated(settled, options, validation).add_intervals(data, cells, estimate, bounding)
     estimate.disown(coarse & is_filled(estimate.notes))
 
     planes = _planes(screened, observed, cells, estimate)
@@ -131,12 +134,67 @@ def check_intervals(method: Method[Any], options: Options) -> None:
     )
 
 
-def _milestones(method: Method[Any], options: Options) -> tuple[float, float]:
-    """The share of the run that is done when the method is settled, and when the gaps are filled."""
-    filled_at = 1.0
-    if options.validate:
-        filled_at = _FILL_SHARE_WITH_GRID if options.scheme == Scheme.GRID else _FILL_SHARE
-    return (_SETTLING_SHARE * filled_at if options.tune or method.automatic else 0.0), filled_at
+def _settling_cost(method: Method[Any], options: Options) -> float:
+    return _SETTLING_COST if options.tune or method.automatic else 0.0
+
+
+def _validating_cost(method: Method[Any], options: Options, folds: int) -> float:
+    if not options.validate:
+        return 0.0
+    if options.scheme == Scheme.GRID:
+        return _GRID_COST
+    # Few folds share one brief settling, and more have two whole ones.
+    return folds + _settling_cost(method, options) * (0.5 if folds <= FEW_FOLDS else 2)
+
+
+def _cost(method: Method[Any], options: Options) -> float:
+    return 1 + _settling_cost(method, options) + _validating_cost(method, options, FEW_FOLDS)
+
+
+def _real_fill(screened: Screened[Data], method: Method[Data], cells: Cells, progress: Progress) -> _RealFill:
+    options = screened.options
+    settling, estimating = progress.parts(_settling_cost(method, options), 1)
+    settled, tables = settle(screened.data, method, options, settling)
+    estimate = Plan(settled, options).estimate(screened.data, cells, estimating)
+    release_freed_memory()
+    for remark in estimate.remarks:
+        progress.warn(remark)
+    if not options.extrapolate:
+        estimate.withdraw(screened.coarse.ravel()[cells], Note.COARSER_STEP)
+    return _RealFill(settled, tables, estimate)
+
+
+def _fill_and_validate(
+    screened: Screened[Data], method: Method[Data], cells: Cells, progress: Progress
+) -> tuple[_RealFill, Validation | None]:
+    """The real fill, and validation on values that are hidden like the gaps which it fills."""
+    data, options = screened.data, screened.options
+    if not options.validate:
+        return _real_fill(screened, method, cells, progress), None
+    # An automatic method fills every gap that it attempts, so its folds need not wait for the fill.
+    folds = validation_folds(data, screened.fillable_gaps(), options) if method.automatic else None
+    if folds is not None and len(folds) <= FEW_FOLDS and split_threads(data, options)[0] > 1:
+        return _side_by_side(screened, method, cells, folds, progress)
+    filling, validating = progress.parts(
+        1 + _settling_cost(method, options), _validating_cost(method, options, len(folds) if folds else FOLDS)
+    )
+    real = _real_fill(screened, method, cells, filling)
+    if folds is None:
+        folds = validation_folds(data, cells[is_filled(real.estimate.notes) & screened.is_wanted(cells)], options)
+    return real, validate(data, method, options, folds, validating)
+
+
+def _side_by_side(
+    screened: Screened[Data], method: Method[Data], cells: Cells, folds: list[Fold], progress: Progress
+) -> tuple[_RealFill, Validation | None]:
+    """With few folds, the real fill and validation take about as long, and neither alone keeps all threads busy."""
+    half = replace(screened.options, threads=screened.options.workers // 2)
+    jobs = (
+        partial(_real_fill, replace(screened, options=half), method, cells),
+        partial(validate, screened.data, method, half, folds),
+    )
+    outcomes: list[Any] = run_jobs(lambda job, watch: job(watch), jobs, len(jobs), progress)
+    return outcomes[0], outcomes[1]
 
 
 def _planes(screened: Screened[Any], observed: Floats, cells: Cells, estimate: Estimate) -> dict[str, Array]:

@@ -79,7 +79,7 @@ class Plan(Generic[Data]):
                 estimate.lower[some], estimate.upper[some] = ends
 
         if self.tested or self.calibration:
-            run_jobs(work, data.batches(cells[done]), options.workers, progress.silent())
+            run_jobs(work, data.batches(cells[done]), options.workers, progress)
         if not self.calibration and options.intervals != Intervals.OWN:
             estimate.lower[:] = np.nan
             estimate.upper[:] = np.nan

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import sqlite3
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -92,8 +93,8 @@ class GeoPackageTable:
                 placed = f"{quoted(self._geometry)} IS NOT NULL" if self._geometry else "0"
                 columns = [quoted(key), placed, *(quoted(self._names[index]) for index in fields)]
                 with closing(connection.execute(self._select(columns, self._where or "1"))) as cursor:
-                    while batch := cursor.fetchmany(BATCH):
-                        ids, has_geometry, *values = zip(*batch)
+                    while cells := _cells_of(islice(cursor, BATCH)):
+                        ids, has_geometry, *values = (cells[at :: len(columns)] for at in range(len(columns)))
                         yield Scanned(np.array(ids, np.int64), np.array(has_geometry, bool), dict(zip(fields, values)))
         except (sqlite3.Error, sqlite3.Warning):
             progress.check()
@@ -108,7 +109,7 @@ class GeoPackageTable:
         columns = [*map(quoted, self._names), quoted(self._geometry) if self._geometry else "NULL"]
         found = self._fetch(self._select(columns, f"{quoted(self._names[0])} {among}"))
         require(found, CHANGED)
-        table = np.array(found, object)
+        table = np.array(found, object).reshape(-1, len(columns))
         keys = table[:, 0].astype(np.int64)
         order = np.searchsorted(keys, ids).clip(max=len(keys) - 1)
         require(np.array_equal(keys[order], ids), CHANGED)
@@ -120,14 +121,19 @@ class GeoPackageTable:
             with self._connected() as connection:
                 require(self._changed_at(connection) == self._last_change, CHANGED)
                 try:
-                    return connection.execute(query).fetchall()
+                    return _cells_of(connection.execute(query))
                 except sqlite3.OperationalError:  # as for a text that is not UTF-8, which QGIS too reads as it can
                     connection.text_factory = lambda text: text.decode("utf-8", "replace")
-                    return connection.execute(query).fetchall()
+                    return _cells_of(connection.execute(query))
         except sqlite3.Error as error:
             raise InputError(
                 f"'{self._path}' cannot be read: {error}. Close it in other programs, and run again."
             ) from None
+
+
+def _cells_of(rows: Iterable[Sequence[Any]]) -> list[Any]:
+    """The values of some rows in one list. Keeping the rows themselves would set off Python's garbage collector."""
+    return list(chain.from_iterable(rows))
 
 
 def _wkb(blob: Any) -> bytes | None:

@@ -12,6 +12,7 @@ from itertools import count
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from osgeo import ogr
 
 from ...algorithms.basics.arrays import Array
@@ -132,6 +133,8 @@ def _insert(connection: sqlite3.Connection, table: str, names: Sequence[str], co
     cells = np.empty((len(columns[0]), len(columns)), object)
     for position, column in enumerate(columns):
         cells[:, position] = column
+        if column.dtype == object:  # Python's sqlite3 passes NaN on many times faster than None
+            cells[pd.isna(column), position] = math.nan
     together = max(_MOST_VALUES // len(columns), 1)
     in_groups = len(cells) - len(cells) % together
     start = f"INSERT INTO {quoted(table)} ({', '.join(map(quoted, names))}) VALUES "  # nosec B608

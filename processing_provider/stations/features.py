@@ -24,6 +24,7 @@ from ..support.sinks import (
     bulk_driver,
     iso_times,
     set_field,
+    stored_times,
     type_for,
     unused_name,
     wkb_of,
@@ -87,14 +88,15 @@ def write_series(
     ]
     geometries = wkb_of(points)
     stations = np.array(panel.stations, object)
+    shape = compat.NO_GEOMETRY if xy is None else compat.POINT
+    schema = Schema(fields, shape, QgsCoordinateReferenceSystem(crs), indexed=("station", "time"))
+    times = stored_times(panel.times, fields[1], bulk_driver(run, "OUTPUT", schema))
 
     def batches(part: Progress) -> Iterator[Rows]:
         for time, station in _cells(panel, part):
-            first = [stations[station], panel.times[time], panel.values[time, station]]
+            first = [stations[station], times[time], panel.values[time, station]]
             yield Rows(first + [column.at((time, station)) for column in more.values()], geometries[station])
 
-    shape = compat.NO_GEOMETRY if xy is None else compat.POINT
-    schema = Schema(fields, shape, QgsCoordinateReferenceSystem(crs), indexed=("station", "time"))
     write_rows(run, "OUTPUT", schema, batches, progress)
 
 

@@ -18,6 +18,7 @@ from qgis.core import (
 )
 
 from ...algorithms.basics.errors import InputError, require
+from ...algorithms.basics.pace import paced
 from ...algorithms.basics.progress import Progress
 from ...formats.provenance import in_words, provenance
 from ...formats.rasters.writer import check_format
@@ -142,7 +143,7 @@ class Run:
         An output that cannot be written fails on the way in. All are committed on the way out.
         """
         self.context = context
-        self.progress = _progress_of(feedback, self._labels).keeping_warnings(self.warnings)
+        self.progress = paced(_progress_of(feedback, self._labels)).keeping_warnings(self.warnings)
         self._loaded.require_none_edited()
         with self._kept, Staging(self.guard.inputs, self._loaded.closed) as staging:
             if feedback:

@@ -201,12 +201,15 @@ def iso_times(times: Array, field: QgsField, ending: str) -> Array:
     return np.datetime_as_string(times, "s").astype(object) + ending
 
 
+def stored_times(times: Array, field: QgsField, driver: str) -> Array:
+    """Times as the bulk writer of a format takes them; unchanged without a ``driver``, or if they are step numbers."""
+    if not driver or times.dtype.kind != "M":
+        return times
+    return iso_times(times, field, utc_ending(driver) if driver == "GPKG" else "Z")
+
+
 def _with_iso_times(schema: Schema, rows: Rows, driver: str) -> Rows:
-    columns = list(rows.columns)
-    for index, field in enumerate(schema.fields):
-        if columns[index].dtype.kind == "M":
-            columns[index] = iso_times(columns[index], field, utc_ending(driver) if driver == "GPKG" else "Z")
-    return replace(rows, columns=columns)
+    return replace(rows, columns=[stored_times(*pair, driver) for pair in zip(rows.columns, schema.fields)])
 
 
 def _problem(run: Run, output: str) -> str:

@@ -7,9 +7,13 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from gapmend.algorithms import Progress
+from gapmend.algorithms.basics.decay import fading_sums
+from gapmend.algorithms.methods.stations.auto import cholesky
+from gapmend.algorithms.methods.stations.auto import covariance as covariances
 from gapmend.algorithms.methods.stations.auto.autoregression import Autoregression, Moments
 from gapmend.algorithms.methods.stations.auto.banded import conditional_means
 from gapmend.algorithms.methods.stations.auto.smoothing import bridged
+from gapmend.algorithms.methods.stations.auto.stretched import StretchedGaps
 from gapmend.algorithms.methods.stations.gaussian import Gaps
 
 FEW = settings(max_examples=25, deadline=None, derandomize=True)
@@ -44,6 +48,74 @@ def test_the_banded_solution_is_the_dense_one(size, order, spare, share, seed):
     )
     found = conditional_means(model, np.where(missing.reshape(values.shape), np.nan, values)[None], Progress())
     assert found.ravel() == pytest.approx(expected, abs=1e-8)
+
+
+@FEW
+@given(st.integers(1, 30), st.integers(1, 3), st.floats(0.05, 0.95), st.integers(0, 99))
+def test_a_solution_in_many_pieces_is_the_dense_one(size, order, share, seed):
+    rng = np.random.default_rng(seed)
+    model, record = fitted(size, order, rng)
+    values = record[: min(1500 // size, 300)]
+    # Outages of the whole network, and steps without a gap, make pieces of very different widths.
+    missing = (rng.random(values.shape) < rng.choice([0, share, share, 1], (len(values), 1))).ravel()
+    precision = dense_precision(model, len(values))
+    expected = np.linalg.solve(
+        precision[missing][:, missing], -precision[missing][:, ~missing] @ values.ravel()[~missing]
+    )
+    shown = np.where(missing.reshape(values.shape), np.nan, values)
+    whole = conditional_means(model, shown[None], Progress(), np.random.default_rng(0))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cholesky, "_PIECE_ENTRIES", 1)
+        patch.setattr(cholesky, "_LEAST_WIDTHS", 1)
+        pieces = conditional_means(model, shown[None], Progress(), np.random.default_rng(0))
+    assert pieces[0].ravel()[missing] == pytest.approx(expected, abs=1e-7)
+    assert pieces[1] == pytest.approx(whole[1], abs=1e-7)
+
+
+def test_a_precision_that_is_not_positive_definite_is_refused():
+    with pytest.raises(np.linalg.LinAlgError):
+        cholesky.solve_in_pieces(lambda *_: np.array([[1.0, 2.0], [1.0, 0.0]]), np.array([2, 2]), np.ones((1, 2)))
+
+
+@FEW
+@given(st.integers(1, 600), st.sampled_from([(), (3,), (2, 3)]), st.floats(0.01, 0.9999), st.booleans())
+def test_fading_sums_are_the_plain_sums(steps, shape, kept, both_ways):
+    values = np.random.default_rng(0).normal(size=(steps, *shape))
+    weights = kept ** np.abs(np.arange(steps) - np.arange(steps)[:, None])
+    expected = np.tensordot(weights if both_ways else np.tril(weights), values, 1)
+    assert fading_sums(values, kept, both_ways) == pytest.approx(expected, abs=1e-9)
+
+
+@FEW
+@given(st.integers(12, 40), st.integers(0, 99))
+def test_the_sparse_version_regresses_each_station_on_its_closest_earlier_ones(size, seed):
+    rng = np.random.default_rng(seed)
+    correlation = np.corrcoef(rng.normal(size=(size, 3 * size)) + rng.normal(size=3 * size))
+    precision = np.zeros((size, size))
+    for place in covariances._places(size):
+        for own in range(size):
+            closest = [other for other in np.argsort(-np.abs(correlation[own])) if place[other] < place[own]][:10]
+            row = np.eye(size)[own]
+            row[closest] = -np.linalg.solve(correlation[np.ix_(closest, closest)], correlation[own, closest])
+            precision += np.outer(row, row) / (row @ correlation[own]) / 12
+    assert covariances.sparse_version(correlation) == pytest.approx(np.linalg.inv(precision), abs=1e-6)
+
+
+@FEW
+@given(st.integers(1, 40), st.integers(1, 200), st.floats(0, 0.9), st.integers(0, 99))
+def test_the_e_step_in_stretches_is_the_plain_one(size, steps, share, seed):
+    rng = np.random.default_rng(seed)
+    covariance = np.atleast_2d(np.cov(rng.normal(size=(size, 3 * size + 2)) + rng.normal(size=3 * size + 2)))
+    opens, closes = np.sort(rng.integers(-steps, 2 * steps, (2, size)), axis=0)
+    time = np.arange(steps)[:, None]
+    missing = (time < opens) | (time > closes) | (rng.random((steps, size)) < share)
+    values = np.where(missing, np.nan, rng.normal(size=(steps, size)))
+    expected = Gaps(missing).expect(values, covariance, Progress(), by_cell=True)
+    found = StretchedGaps(missing).expect(values, covariance, Progress(), by_cell=True)
+    for name in ("values", "uncertainty", "variances", "residuals"):
+        assert getattr(found, name) == pytest.approx(getattr(expected, name), abs=1e-8), name
+    means = StretchedGaps(missing).means(np.array([values, -2 * values]), covariance, Progress())
+    assert means == pytest.approx(np.array([expected.values, -2 * expected.values]), abs=1e-8)
 
 
 def test_draws_have_the_conditional_covariance():

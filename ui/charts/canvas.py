@@ -11,8 +11,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib import dates, ticker
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
 from ...algorithms.basics.arrays import Array
 from ...algorithms.basics.times import is_calendar
@@ -27,6 +25,10 @@ def picture(draw: Callable[..., None]) -> Callable[..., bytes]:
 
     @wraps(draw)
     def render(*arguments: Any) -> bytes:
+        # These are slow to load, and most runs draw nothing.
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+
         # Figures share matplotlib's fonts, so one is drawn at a time. Its warnings are about
         # glyphs that the font lacks and cramped layouts, which users can do nothing about.
         with _drawing, warnings.catch_warnings():

@@ -74,12 +74,14 @@ class Network:
         A neighbour's values are given the station's mean and deviation over their common steps. The
         first array is steps × neighbours. Both are NaN where no neighbour was observed.
         """
-        chosen = np.ix_(steps, self.closest[station])
-        theirs = self.clipped[chosen]
+        # Each neighbour's values stay together in memory, which makes the sums over time quick.
+        theirs, scaled = (
+            matrix.T[self.closest[station]].take(steps, axis=1).T for matrix in (self.clipped, self.scaled)
+        )
         own = np.where(np.isnan(theirs), np.nan, self.clipped[steps, station, None])
         slope = divide(std_of_present(own), std_of_present(theirs))
         intercept = mean_of_present(own) - slope * mean_of_present(theirs)
-        return intercept + slope * self.scaled[chosen], mean_of_present(intercept + slope * theirs, axis=1)
+        return intercept + slope * scaled, mean_of_present(intercept + slope * theirs, axis=1)
 
 
 def _closest(clipped: Floats) -> list[Ints]:

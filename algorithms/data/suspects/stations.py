@@ -46,7 +46,7 @@ def find_faults(panel: Panel, kind: Kind, progress: Progress) -> Array:
     ceiling = panel.limits[1] if np.count_nonzero(np.fmax.reduce(values) == panel.limits[1]) > 1 else np.nan
     subdaily = bool(panel.timeline.step.unit) and panel.timeline.step.seconds < DAY
     for station in np.flatnonzero((~np.isnan(values)).sum(axis=0) > 2):
-        progress.check()
+        progress(station / values.shape[1])
         steps = np.flatnonzero(~np.isnan(values[:, station]))
         readings = values[steps, station]
         if kind == Kind.RUNNING_TOTAL:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from enum import IntEnum
 
 import numpy as np
-from scipy import stats
 
 from ...basics.arrays import Bools, Floats, Ints, divide
 from ...basics.progress import Progress
@@ -71,6 +70,8 @@ def correlate(split: Floats, chosen: Ints, measure: Correlation, progress: Progr
     values, present = split
     overlap = present[:, chosen].T @ present
     if measure == Correlation.SPEARMAN and present.all():
+        from scipy import stats  # slow to load, and seldom needed
+
         values = stats.rankdata(values, axis=0)
         measure = Correlation.PEARSON
     if measure == Correlation.PEARSON:
@@ -129,6 +130,8 @@ def _spearman(values: Floats, observed: Bools, chosen: Ints, progress: Progress)
 
 def _kendall(values: Floats, observed: Bools, chosen: Ints, progress: Progress) -> Floats:
     """Kendall's τ-b, computed once for each pair of stations."""
+    from scipy import stats  # slow to load, and seldom needed
+
     correlations = np.full((len(chosen), values.shape[1]), np.nan)
     row_of: dict[int, int] = {}
     for row, station in enumerate(chosen.tolist()):

@@ -38,13 +38,14 @@ def inverse(matrices: Floats) -> Floats:
     if matrices.shape[-1] < _LARGE_MATRIX:
         return np.linalg.inv(matrices)
     stack = matrices.reshape(-1, *matrices.shape[-2:])
-    triangles = np.empty_like(stack)
-    for matrix, triangle in zip(stack, triangles):
-        factor, failed = lapack.dpotrf(matrix.T, lower=True)
+    triangles = stack.astype(np.float64, order="C")
+    for number, triangle in enumerate(triangles):
+        # LAPACK takes the transpose for a matrix of its own order, and so works in place.
+        factor, failed = lapack.dpotrf(triangle.T, lower=True, overwrite_a=True)
         if failed:
-            triangle[:] = np.tril(np.linalg.pinv(matrix))
+            triangle[:] = np.tril(np.linalg.pinv(stack[number]))
         else:
-            triangle[:] = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+            lapack.dpotri(factor, lower=True, overwrite_c=True)
     inverses = np.add(triangles, triangles.transpose(0, 2, 1))
     _diagonals(inverses)[:] /= 2
     return inverses.reshape(matrices.shape)

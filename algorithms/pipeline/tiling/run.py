@@ -13,7 +13,7 @@ import numpy as np
 from ...basics.blas import single_blas_thread
 from ...basics.errors import require
 from ...basics.options import Kind, Options
-from ...basics.progress import Progress
+from ...basics.progress import Progress, one_ahead
 from ...basics.version import BUILD
 from ...contract.raster_method import RasterMethod
 from ...data.estimate import Estimate, Table
@@ -98,7 +98,7 @@ def fill_store(
     budget = replace(budget, drivers=len(store.drivers))
     check_intervals(method, options)
     check_store(store, options)
-    cores, halo = budget.cut(store.shape, method.halo)
+    cores, halo = budget.cut(store.shape, method.halo, store.wraps)
     store, options, suspects = screen_store(store, method.automatic, options, budget, progress.part(0, _SCREENED))
     progress = progress.part(_SCREENED, 1)
     sample = store.stack(middle_window(store, budget))
@@ -121,7 +121,7 @@ def fill_store(
     tiles = _tiles_with_gaps(work, cores, halo, margin=halo // 2 if blends else 0)
     estimates = _fill_tiles(work, tiles, cluster, progress.part(share, _JOINING_START))
     tables += _findings(estimates, len(cores), progress)
-    overview = _hand_out(store, tiles, take, progress.part(_JOINING_START, 1))
+    overview = _hand_out(store, tiles, take, options.workers, progress.part(_JOINING_START, 1))
     result = Result(
         data=overview.stack(),
         method=settled,
@@ -191,16 +191,17 @@ def _findings(estimates: list[Estimate], tile_count: int, progress: Progress) ->
     return [replace(table, title=f"{table.title} (in one tile)") for table in tables]
 
 
-def _hand_out(store: Store, tiles: list[Tile], take: Callable[[Piece], None], progress: Progress) -> Overview:
+def _hand_out(
+    store: Store, tiles: list[Tile], take: Callable[[Piece], None], threads: int, progress: Progress
+) -> Overview:
     """Join the finished tiles into pieces, hand each to ``take``, and return the overview of them all."""
     images = store.shape[0]
     overview = Overview(store)
     windows = chunks(store.shape, PIECE, PIECE)
     for number, window in enumerate(windows):
         joiner = Joiner(store, window, tiles)
-        for image in range(images):
-            progress((number + image / images) / len(windows))
-            piece = joiner.piece(image)
+        for piece in one_ahead(joiner.piece, range(images), threads):
+            progress((number + piece.image / images) / len(windows))
             overview.add(piece)
             take(piece)
     return overview

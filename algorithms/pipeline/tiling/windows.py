@@ -144,8 +144,11 @@ class Budget:
         """As many of these threads as there is room for."""
         return min(wanted, max((self.megabytes - PROCESS_MEGABYTES) // THREAD_MEGABYTES, 2))
 
-    def cut(self, shape: tuple[int, ...], halo: int) -> tuple[list[Window], int]:
-        """Tiles of nearly equal size that fit with their halo; and the halo, which may shrink."""
+    def cut(self, shape: tuple[int, ...], halo: int, wraps: bool = False) -> tuple[list[Window], int]:
+        """Tiles of nearly equal size that fit with their halo; and the halo, which may shrink.
+
+        A tile has no halo beyond the grid's edge, except at the seam of a grid that ``wraps`` around.
+        """
         images, rows, columns = shape
         pixels = self.pixels(images)
         if rows * columns <= pixels and not self.tile_size:
@@ -159,9 +162,19 @@ class Budget:
         )
         halo = min(halo, side // _SIDE_TO_HALO)
         edges = []
-        for size, across in ((rows, columns), (columns, rows)):
+        for size, across, has_seam in ((rows, columns, False), (columns, rows, wraps)):
             room = pixels // min(across, side)
-            core = min(size if size <= room else room - 2 * halo, self.tile_size or size)
-            edges.append(np.linspace(0, size, ceiling_division(size, core) + 1).astype(int).tolist())
+            edges.append(self._edges(size, room - 2 * halo if size > room else size, 0 if has_seam else halo))
         spans = [list(zip(each, each[1:])) for each in edges]
         return [Window(*down, *along) for down in spans[0] for along in spans[1]], halo
+
+    def _edges(self, size: int, core: int, spare: int) -> list[int]:
+        """Cut one side of a grid into cores. The two outer ones may be longer by ``spare``."""
+        if self.tile_size:
+            core, spare = min(core, self.tile_size), 0
+        count = ceiling_division(size, core)
+        fewest = max(ceiling_division(size - 2 * spare, core), min(count, 2))
+        if fewest == count:
+            spare = 0
+        inner = np.linspace(spare, size - spare, fewest + 1).astype(int).tolist()[1:-1]
+        return [0, *inner, size]

@@ -7,7 +7,7 @@ import numpy as np
 from ....basics.arrays import Array, Ints, stretches
 
 #: Enough for the crops, woods and waters of a scene; each is one more layer in the regression.
-_COVERS = 32
+COVERS = 32
 #: The covers are found on so many principal axes of the layers; further axes hold mostly noise.
 _AXES = 6
 #: The centres need only be spread over the pixels, so k-means is not run to its end.
@@ -22,7 +22,7 @@ _LEAST_EXPONENT = -30
 _PIXELS_AT_ONCE = 4096
 
 
-def cover_memberships(layers: Array, sampled: Ints) -> Array:
+def cover_memberships(layers: Array, sampled: Ints, out: Array) -> None:
     """How much each pixel resembles each of some typical ones.
 
     A pixel at x belongs to the cover with centre c in proportion to ``exp(-|x - c|² / width)``,
@@ -34,11 +34,8 @@ def cover_memberships(layers: Array, sampled: Ints) -> Array:
         Layers × rows × columns, without gaps.
     sampled : array
         The flat indices, in random order, of the pixels on which the centres are found.
-
-    Returns
-    -------
-    array
-        Covers × rows × columns, scaled to the size of the layers.
+    out : array
+        Gets the memberships, as covers × rows × columns, scaled to the size of the layers.
     """
     flat = layers.reshape(len(layers), -1)
     sample = flat[:, sampled]
@@ -54,7 +51,7 @@ def cover_memberships(layers: Array, sampled: Ints) -> Array:
     slopes = 2 * centres / width
     offsets = (centres**2).sum(axis=1, keepdims=True) / width
     size = sample.std()
-    memberships = np.empty((len(centres), flat.shape[1]), np.float32)
+    memberships = out.reshape(len(centres), -1)
     for part in stretches(flat.shape[1], _PIXELS_AT_ONCE):
         exponents = slopes @ points[:, part]
         exponents -= offsets
@@ -62,12 +59,11 @@ def cover_memberships(layers: Array, sampled: Ints) -> Array:
         np.maximum(exponents, _LEAST_EXPONENT, out=exponents)
         likeness = np.exp(exponents, out=exponents)
         np.multiply(likeness, size / likeness.sum(axis=0), out=memberships[:, part])
-    return memberships.reshape(-1, *layers.shape[1:])
 
 
 def _k_means(sample: Array) -> tuple[Array, Ints]:
     """The centres, as covers × axes, of a sample of axes × pixels; and each pixel's nearest one."""
-    centres = sample[:, :_COVERS].T.copy()
+    centres = sample[:, :COVERS].T.copy()
     for _ in range(_ROUNDS):
         nearest = ((centres**2).sum(axis=1, keepdims=True) - 2 * centres @ sample).argmin(axis=0)
         members = (nearest == np.arange(len(centres))[:, None]).astype(np.float32)

@@ -55,17 +55,34 @@ def interpolate_residual(residual: Array, unknown: Bools, distance: Floats, fiel
     if field.nugget:
         residual = residual + field.nugget * (local_mean(residual, _NUGGET_SQUARE) - residual)
     involved = (known | unknown) & ndimage.maximum_filter(unknown, _STENCIL)
-    unknown_rows = np.flatnonzero(unknown[involved])
     rim = np.where(known, residual, 0.0)[involved].astype(np.float64)
     laplacian = _laplacian(involved, field.links)
     basis = _coarsening(unknown, distance)
-    basis_laplacian = laplacian[:, unknown_rows] @ basis
-    system = basis.T @ (basis_laplacian[unknown_rows] + basis / field.range**2)
-    rim_term = basis_laplacian.T @ rim
-    if field.stiffness:
-        system = system + field.stiffness * (basis_laplacian.T @ basis_laplacian)
-        rim_term += field.stiffness * (basis_laplacian.T @ (laplacian @ rim))
-    return np.asarray(basis @ conjugate_gradients(system.tocsr(), -rim_term, progress))
+    # The same with a row of zeros for each known pixel.
+    row_ends = basis.indptr[np.append(0, np.cumsum(unknown[involved]))]
+    spread = sparse.csr_matrix((basis.data, basis.indices, row_ends), (len(rim), basis.shape[1]))
+    first, second = _factors(field)
+    left = _shifted(laplacian, first, 1.0) @ spread if first else spread
+    right = _shifted(laplacian, second, field.range**-2)
+    left = left.T.tocsr()
+    solution = conjugate_gradients(left @ (right @ spread), -(left @ (right @ rim)), progress)
+    return np.asarray(basis @ solution)
+
+
+def _factors(field: Field) -> tuple[float, float]:
+    """a and b for which Q = (1 + a L) (1 / ρ² + b L). So the system takes fewer products of sparse matrices.
+
+    No such pair exists for the stiffest field of the shortest range, which gets the nearest one.
+    """
+    second = (1 + np.sqrt(max(1 - 4 * field.stiffness / field.range**2, 0))) / 2
+    return field.stiffness / second, second
+
+
+def _shifted(laplacian: Any, factor: float, diagonal: float) -> Any:
+    """``factor`` times L, with a number added to its diagonal. That is the first entry of each row."""
+    entries = factor * laplacian.data
+    entries[laplacian.indptr[:-1]] += diagonal
+    return sparse.csr_matrix((entries, laplacian.indices, laplacian.indptr), laplacian.shape)
 
 
 def _numbered(mask: Bools) -> Array:

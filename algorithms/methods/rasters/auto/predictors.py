@@ -11,11 +11,11 @@ import numpy as np
 from scipy import ndimage
 
 from ....basics.arrays import Array, Bools, Floats, Ints
-from ....basics.filters import across_seam, blurred_3_and_9, smooth_fill, within_seam
+from ....basics.filters import across_seam, blur_details, smooth_fill, within_seam
 from ....basics.progress import Progress, run_jobs
 from ....data.stack import Stack
 from .calendar import Calendar
-from .covers import cover_memberships
+from .covers import COVERS, cover_memberships
 from .drivers import Driver
 from .empty_dates import EmptyDates
 
@@ -51,10 +51,10 @@ _SQUARE_DIVISOR = 4
 
 
 class _Layers(NamedTuple):
-    """Layers × rows × columns, and the prior variance of their coefficients: one for all, or one each."""
+    """Layers × rows × columns, and the prior variance of their coefficients."""
 
     values: Array
-    prior: float | Floats = 1.0
+    prior: float = 1.0
 
 
 class Predictors:
@@ -149,10 +149,7 @@ class Predictors:
         priors : array
             The prior variance of each coefficient, relative to the others.
         """
-        kriged = np.zeros(self.inside.shape, np.float32)
         groups: list[_Layers] = []
-        if np.count_nonzero(self.clear) > 1:
-            kriged, groups = self._from_other_dates(image)
         beyond_last_column = "wrap" if self.seam_margin else "nearest"
         for layer in self._covariates:
             detail = ndimage.uniform_filter(layer, _COVARIATE_BLUR, mode=("nearest", beyond_last_column)) - layer
@@ -161,38 +158,49 @@ class Predictors:
         coordinates = _coordinates(self.inside.shape)
         # A slope from west to east would be a step at the seam.
         groups.append(_Layers(coordinates[:1] if self.seam_margin else coordinates, _PLANE_PRIOR))
-        priors = np.concatenate([np.broadcast_to(group.prior, len(group.values)) for group in groups])
-        return kriged, np.concatenate([*(group.values for group in groups), kriged[None]]), priors
+        last = np.concatenate([group.values for group in groups])
+        if np.count_nonzero(self.clear) > 1:
+            kriged, layers, priors = self._from_other_dates(image, len(last) + 1)
+        else:
+            kriged = np.zeros(self.inside.shape, np.float32)
+            layers, priors = np.empty((len(last) + 1, *kriged.shape), np.float32), np.zeros(0)
+        layers[len(priors) : -1] = last
+        return kriged, layers, np.concatenate([priors, *(np.full(len(own), prior) for own, prior in groups)])
 
-    def _from_other_dates(self, image: int) -> tuple[Array, list[_Layers]]:
-        """The kriged image, and the layers that are made of other dates."""
+    def _from_other_dates(self, image: int, spare: int) -> tuple[Array, Array, Floats]:
+        """The kriged image; the layers that are made of other dates, and room for ``spare`` more; and their priors.
+
+        The layers are most of a fill's memory, so each is computed in its final place.
+        """
         others, weights, _ = self.calendar.weights(image)
         pattern = self.pattern_without(image)
         # The quick fills rest on a pattern that holds this very image: take its part out.
         correction = pattern - self._pattern
-
-        def rough(date: int) -> Array:
-            if self.seen[date].all():
-                return np.asarray(self.rough[date])
-            return np.where(self.seen[date], self.rough[date], self.rough[date] + correction)
-
-        kriged = np.zeros(self.inside.shape, np.float32)
+        kriged, in_gaps = np.zeros((2, *pattern.shape), np.float32)
         for other, weight in zip(others, weights.astype(np.float32)):
             if abs(weight) > _LEAST_WEIGHT:
-                kriged += weight * rough(other)
+                kriged += weight * self.rough[other]
+                np.add(in_gaps, weight, out=in_gaps, where=~self.seen[other])
+        kriged += in_gaps * correction
+
         best = self._best_dates(image, others, weights)
-        anomalies = np.empty((len(best), *pattern.shape), np.float32)
-        for anomaly, date in zip(anomalies, best):
-            np.subtract(rough(date), self._levels[date] + pattern, out=anomaly)
-        date_priors = self.clear[best] ** 2 / _DATE_PRIOR_DIVISOR
-        main = np.array([kriged - kriged.mean(), pattern])
-        groups = [_Layers(main), _Layers(anomalies, date_priors)]
-        for of_main, of_anomalies in zip(self._details(main), self._details(anomalies)):
-            groups += [_Layers(of_main), _Layers(of_anomalies, date_priors)]
-        if min(self.inside.shape) > 1:  # slopes take up a shift between images
-            groups.append(_Layers(np.array([*self._gradients(main[0]), *self._gradients(main[1])])))
-        groups.append(_Layers(cover_memberships(np.concatenate([main, anomalies[:_COVER_DATES]]), self._sampled)))
-        return kriged, groups
+        count = 2 + len(best)
+        slope_count = 4 if min(pattern.shape) > 1 else 0
+        cover_count = min(COVERS, len(self._sampled))
+        layers = np.empty((3 * count + slope_count + cover_count + spare, *pattern.shape), np.float32)
+        images, details, slopes, covers, _ = np.split(layers, np.cumsum([count, 2 * count, slope_count, cover_count]))
+        images[0] = kriged - kriged.mean()
+        images[1] = pattern
+        for anomaly, date in zip(images[2:], best):
+            np.subtract(self.rough[date], pattern, out=anomaly)
+            anomaly -= self._levels[date]
+            np.add(anomaly, correction, out=anomaly, where=~self.seen[date])
+        blur_details(images, self.seam_margin > 0, out=details.reshape(2, *images.shape))
+        if slope_count:  # slopes take up a shift between images
+            slopes[:] = *self._gradients(images[0]), *self._gradients(images[1])
+        cover_memberships(images[: 2 + _COVER_DATES], self._sampled, out=covers)
+        of_images = np.append([1, 1], self.clear[best] ** 2 / _DATE_PRIOR_DIVISOR)
+        return kriged, layers, np.append(np.tile(of_images, 3), np.ones(slope_count + cover_count))
 
     def _from_driver(self, image: int, driver: Driver) -> _Layers:
         """A driver's image, and what the kriging in time misses of it, each with its blur."""
@@ -205,15 +213,9 @@ class Predictors:
                     missed -= weight * driver.values[other]
             layers.append(missed)
         centred = np.array([layer - layer.mean() for layer in layers])
-        return _Layers(np.concatenate([centred, self._details(centred)[1]]))
-
-    def _details(self, layers: Array) -> Array:
-        """Each layer blurred over 3 and over 9 pixels, less itself: so fine and coarse detail get their own slopes."""
-        details = np.empty((2, *layers.shape), np.float32)
-        for number, layer in enumerate(layers):
-            for detail, blurred in zip(details, blurred_3_and_9(layer, self.seam_margin > 0)):
-                np.subtract(blurred, layer, out=detail[number])
-        return details
+        details = np.empty((2, *centred.shape), np.float32)
+        blur_details(centred, self.seam_margin > 0, out=details)
+        return _Layers(np.concatenate([centred, details[1]]))
 
     def _gradients(self, layer: Array) -> list[Array]:
         return [within_seam(slope, self.seam_margin) for slope in np.gradient(across_seam(layer, self.seam_margin))]

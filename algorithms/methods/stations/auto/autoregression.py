@@ -23,6 +23,9 @@ _CROSS_PRECISION = 20.0
 _ROUGH_RIDGE = 1e-4
 #: The process is kept just stationary, so that a long gap returns to the normals.
 _MOST_RADIUS = 0.9995
+#: A process that has not faded after so many squarings, or has grown so much, gets its roots computed.
+_SQUARINGS = 13
+_EXPLODED = 1e9
 #: Added to the sums and to the covariance of the first p steps, which keeps that of twin stations invertible.
 _OPENING_RIDGE = 1e-2
 _OPENING_NUGGET = 1e-7
@@ -58,15 +61,16 @@ def _ridge_slopes(gram: Floats, rows: float, size: int) -> Floats:
     rough = np.linalg.solve(among_past + (1 + _ROUGH_RIDGE * rows) * np.eye(past), with_present)
     noise = ((gram[past:, past:] - with_present.T @ rough).diagonal() / rows).clip(1e-8)
     slopes = np.empty((size, past))
+    lags = _lags(past // size)
+    step = np.arange(len(lags))
     for station in range(size):
         precision = np.full(size, _CROSS_PRECISION * size)
         precision[station] = _OWN_PRECISION
         # The inverse of diag(1 / precision) + 1 1' / n²: a slope that all stations share is damped little.
         prior = noise[station] * (np.diag(precision) - np.outer(precision, precision) / (size**2 + precision.sum()))
         normal = among_past.copy()
-        for start, lag in zip(range(0, past, size), _lags(past // size)):
-            normal[start : start + size, start : start + size] += lag**2 * prior
-        slopes[station] = lapack.dposv(normal.T, with_present[:, station], overwrite_a=True)[1]
+        normal.reshape(len(lags), size, len(lags), size)[step, :, step] += lags[:, None, None] ** 2 * prior
+        slopes[station] = lapack.dposv(normal.T, with_present[:, station], overwrite_a=True, lower=True)[1]
     return slopes
 
 
@@ -75,10 +79,22 @@ def _lags(order: int) -> Floats:
     return np.arange(order, 0, -1.0)
 
 
+def _fades(matrix: Floats) -> bool:
+    """Whether some power of a matrix has a norm below 1. That proves its roots to be, far quicker than finding them."""
+    for _ in range(_SQUARINGS):
+        matrix = matrix @ matrix
+        norm = np.linalg.norm(matrix)
+        if not 1 <= norm < _EXPLODED:
+            break
+    return bool(norm < 1)
+
+
 def _stationary(slopes: Floats) -> Floats:
     """The slopes with A_k scaled by c^k, which scales every root of the process by c."""
     size, past = slopes.shape
     companion = np.vstack([np.eye(past)[size:], slopes])
+    if _fades(companion / _MOST_RADIUS):
+        return slopes
     radius = spectral_radius(companion)
     if radius <= _MOST_RADIUS:
         return slopes

@@ -20,20 +20,18 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import lapack
 
-from ....basics.arrays import Array, Floats
+from ....basics.arrays import Floats, Ints
 from ....basics.progress import Progress
 from .autoregression import Autoregression
+from .cholesky import solve_in_pieces
 
 #: Entries of the band that are factorised at once: about 100 MB.
 _MOST_BAND_ENTRIES = 12_000_000
 #: A stretch of a long record looks this fraction (one in so many) of its length beyond each end.
 _MARGIN_PARTS = 8
-#: Entries of the band that are looked up at once, so that their indices stay in the cache.
-_LOOKUP_ENTRIES = 100_000
 #: A cell number beyond every record.
-_FAR_CELL = 2**30
+_FAR_CELL = 2**40
 
 
 def _interior_rows(window_precision: Floats, size: int) -> Floats:
@@ -64,56 +62,52 @@ def _end_corrections(window_precision: Floats, opening: Floats, size: int) -> tu
     return at_start, at_end
 
 
-def precision_band(model: Autoregression, cells: Array, steps: int) -> Floats:
-    """Q_mm in band storage: entry [a, k] is Q between ``cells[a]`` and ``cells[a + k]``.
+class _MissingPrecision:
+    """Q_mm, for the ascending missing ``cells`` of a record of so many ``steps``."""
 
-    ``cells`` are the missing cells, ascending, of a record of ``steps`` steps.
-    """
-    size, span = model.filter.shape
-    window_precision = model.filter.T @ model.filter
-    interior = _interior_rows(window_precision, size)
+    def __init__(self, model: Autoregression, cells: Ints, steps: int) -> None:
+        size, span = model.filter.shape
+        window_precision = model.filter.T @ model.filter
+        station = cells % size
+        first_of_step = cells - station
+        self._cells = cells
+        #: For each cell, the first one that lies more than p steps after it.
+        self.reach = np.searchsorted(cells, first_of_step + span)
+        # Q[a, b] is entry (cells[b] - first_of_step[a]) n + station[a] of this table, or 0 beyond its end.
+        self._table = _interior_rows(window_precision, size).T.ravel()
+        self._of_column = station - first_of_step * size
+        self._of_row = cells * size
+        at_start, at_end = _end_corrections(window_precision, model.opening, size)
+        self._corrections = (at_start, 0), (at_end, steps * size - len(at_end))
 
-    station = cells % size
-    first_of_step = cells - station
-    # The band is as wide as the most missing cells from any one to the end of the p-th step after it.
-    width = int((np.searchsorted(cells, first_of_step + span) - np.arange(len(cells))).max())
-    following = sliding_window_view(np.append(cells, np.full(width, _FAR_CELL, np.int32)), width)
-    band = np.empty((len(cells), width))
-    rows_at_once = max(_LOOKUP_ENTRIES // width, 1)
-    for first in range(0, len(cells), rows_at_once):
-        part = slice(first, min(first + rows_at_once, len(cells)))
-        # band[a, k] = interior[station[a], offset[a, k]], by flat indices for speed.
-        offset = np.minimum(following[part] - first_of_step[part, None], span)
-        offset += (station[part] * (span + 1))[:, None]
-        interior.take(offset, out=band[part], mode="clip")
-
-    past = len(model.opening)
-    at_start, at_end = _end_corrections(window_precision, model.opening, size)
-    for correction, first_cell in ((at_start, 0), (at_end, steps * size - past)):
-        inside = np.flatnonzero((cells >= first_cell) & (cells < first_cell + past))
-        a, b = (inside[side] for side in np.triu_indices(len(inside)))
-        band[a, b - a] += correction[cells[a] - first_cell, cells[b] - first_cell]
-    return band
+    def band(self, columns: slice, width: int) -> Floats:
+        """Q_mm among some cells, in band storage: entry [a, k] links the a-th of them with the (a + k)-th."""
+        following = sliding_window_view(np.append(self._of_row[columns], np.full(width - 1, _FAR_CELL)), width)
+        band = self._table.take(following + self._of_column[columns, None], mode="clip")
+        cells = self._cells[columns]
+        for correction, first_cell in self._corrections:
+            start, stop = np.searchsorted(cells, [first_cell, first_cell + len(correction)])
+            if stop > start:
+                a, b = (start + side for side in np.triu_indices(stop - start))
+                band[a, b - a] += correction[cells[a] - first_cell, cells[b] - first_cell]
+        return band
 
 
 def _solve(model: Autoregression, versions: Floats, rng: np.random.Generator | None) -> Floats:
     """:func:`conditional_means` of a record that fits in memory at once."""
     missing = np.isnan(versions[0])
-    cells = np.flatnonzero(missing).astype(np.int32)
+    cells = np.flatnonzero(missing)
     observed = np.where(missing, 0.0, versions)
     completed = observed.copy() if rng is None else np.concatenate([observed, observed[:1]])
     if not len(cells):
         return completed
-    factor, failed = lapack.dpbtrf(precision_band(model, cells, len(missing)).T, lower=True, overwrite_ab=True)
-    if failed:
-        raise np.linalg.LinAlgError("The joint precision is not positive definite.")
+    precision = _MissingPrecision(model, cells, len(missing))
     # With zeros in the gaps, the missing cells of Q z are Q_mo z_o.
     right_sides = np.array([-model.precision_times(version).ravel()[cells] for version in observed])
-    # Q_mm = L L'. Solve with L, then with L'. White noise added between the two makes a draw (Rue 2001).
-    halfway = lapack.dtbtrs(factor, right_sides.T, uplo="L")[0]
-    if rng is not None:
-        halfway = np.column_stack([halfway, halfway[:, 0] + rng.standard_normal(len(cells))])
-    completed.reshape(len(completed), -1)[:, cells] = lapack.dtbtrs(factor, halfway, uplo="L", trans="T")[0].T
+    noise = None if rng is None else rng.standard_normal(len(cells))
+    completed.reshape(len(completed), -1)[:, cells] = solve_in_pieces(
+        precision.band, precision.reach, right_sides, noise
+    )
     return completed
 
 
@@ -131,7 +125,7 @@ def conditional_means(
     versions : versions × times × stations
         Anomalies that all have NaN in the same cells, and so share one factorisation.
     progress : Progress
-        Watched for Cancel.
+        Told the share done, and watched for Cancel.
     rng : Generator, optional
         If given, a random draw of the first version's gaps is appended as one more version.
     """
@@ -142,7 +136,7 @@ def conditional_means(
     edges = np.unique([0, *cuts, len(gap_counts)])
     completed = np.empty((len(versions) + (0 if rng is None else 1), *versions.shape[1:]))
     for start, end in zip(edges, edges[1:]):
-        progress.check()
+        progress(start / len(gap_counts))
         margin = max((end - start) // _MARGIN_PARTS, 2 * model.order + 1)
         first = max(start - margin, 0)
         stretch = _solve(model, versions[:, first : end + margin], rng)

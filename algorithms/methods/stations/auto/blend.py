@@ -164,11 +164,13 @@ class Blend:
         start = starts[int(np.argmin(losses))] if clearly_better else _USUAL_START
         errors = (truth - start @ candidates.values) / candidates.unit
         blend = cls(intermittent, start, _slopes_by_company(candidates, errors, time, loss))
+        progress(0.5)
         if intermittent:
             return blend._with_dry_steps(blend(candidates) / candidates.unit, truth / candidates.unit)
         if len(candidates.clues):
             return replace(
-                blend, correction=Correction.learn(candidates, blend(candidates), truth, time, loss, progress)
+                blend,
+                correction=Correction.learn(candidates, blend(candidates), truth, time, loss, progress.part(0.5, 1)),
             )
         return blend
 

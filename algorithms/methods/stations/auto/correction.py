@@ -162,7 +162,7 @@ class Correction:
         networks = []
         left_out = np.empty(len(errors))
         for index in range(_NETWORKS):
-            progress.check()
+            progress(index / _NETWORKS)
             own = part == index
             networks.append(_Network.trained(inputs[~own], gated[~own], scaled_errors[~own], rng))
             left_out[own] = error_size * networks[-1](inputs[own], gated[own])

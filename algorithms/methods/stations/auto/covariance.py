@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from ....basics.arrays import Floats, Ints, split_gaps
@@ -27,25 +29,49 @@ _EIGENVALUE_FLOOR = 0.5
 _LEAST_EIGENVALUE = 1e-4
 
 
-def _vecchia_precision(correlation: Floats, by_closeness: Ints, place: Ints) -> Floats:
-    """(I - B)' D⁻¹ (I - B), where row i of B regresses station i on its closest among those with an earlier place."""
+@lru_cache(maxsize=16)
+def _places(size: int) -> Ints:
+    """Orders × stations: each station's place in each order."""
+    rng = np.random.default_rng(0)
+    forward = np.array([rng.permutation(size) for _ in range(_ORDERS)])
+    return np.concatenate([forward, -forward])
+
+
+def _regressions(correlations: Floats) -> tuple[Floats, Floats]:
+    """The slopes of the last variable on the others, and the variance that they leave, by Gaussian elimination.
+
+    The systems lie along the last axis: so many small ones are solved quicker together than LAPACK does one by one.
+    ``correlations`` is overwritten.
+    """
+    count = len(correlations) - 1
+    for pivot in range(count):
+        ratios = correlations[pivot, pivot + 1 :] / correlations[pivot, pivot]
+        correlations[pivot + 1 :, pivot + 1 :] -= ratios[:, None] * correlations[pivot, pivot + 1 :]
+        correlations[pivot, pivot + 1 :] = ratios
+    slopes = correlations[:count, count]
+    for pivot in range(count - 1, 0, -1):
+        slopes[:pivot] -= correlations[:pivot, pivot] * slopes[pivot]
+    return slopes, correlations[count, count]
+
+
+def _vecchia_precision(correlation: Floats) -> Floats:
+    """The mean over the orders of (I - B)' D⁻¹ (I - B). Row i of B regresses station i on its closest earlier ones."""
     size = len(correlation)
-    count = min(_CLOSEST, size - 1)
-    own = np.arange(size)[:, None]
-    earlier = place[by_closeness] < place[own]
-    picked = np.argsort(~earlier, axis=1, kind="stable")[:, :count]
-    closest = by_closeness[own, picked]
-    # The first stations of an order have too few before them. Their spare places get a slope of 0.
-    used = earlier[own, picked]
-    among = correlation.take(closest[:, :, None] * size + closest[:, None])
-    among[~(used[:, :, None] & used[:, None])] = 0
-    among[:, np.arange(count), np.arange(count)] = 1 + 1e-9
-    towards = np.where(used, correlation[own, closest], 0)
-    slopes = np.linalg.solve(among, towards[:, :, None])[:, :, 0]
-    factor = np.eye(size)
-    factor[own, closest] -= slopes
-    residual_variance = (1 - (slopes * towards).sum(axis=1)).clip(1e-9)
-    return np.asarray(factor.T @ (factor / residual_variance[:, None]))
+    places = _places(size)
+    by_closeness = np.argsort(-np.abs(correlation), axis=1, kind="stable")
+    # From here on, a row stands for one station in one order.
+    earlier = (places[:, by_closeness] < places[:, :, None]).reshape(-1, size)
+    picked = np.argsort(~earlier, axis=1, kind="stable")[:, :_CLOSEST]
+    row = np.arange(len(earlier))[:, None]
+    # The first stations of an order have too few before them. Made-up ones, which correlate with nothing, fill in.
+    closest = np.where(earlier[row, picked], by_closeness[row % size, picked], size + np.arange(_CLOSEST))
+    padded = np.eye(size + _CLOSEST)
+    padded[:size, :size] = correlation + 1e-9 * np.eye(size)
+    members = np.ascontiguousarray(np.hstack([closest, row % size]).T)
+    slopes, residual_variance = _regressions(padded.take(members[:, None] * len(padded) + members))
+    factor = np.zeros((len(earlier), len(padded)))
+    factor[row.T, members] = np.vstack([-slopes, np.ones(len(earlier))]) / np.sqrt(residual_variance.clip(1e-9))
+    return np.asarray((factor.T @ factor)[:size, :size] / len(places))
 
 
 def sparse_version(covariance: Floats) -> Floats:
@@ -58,14 +84,7 @@ def sparse_version(covariance: Floats) -> Floats:
         return covariance
     deviation = np.sqrt(covariance.diagonal())
     correlation = covariance / np.outer(deviation, deviation)
-    by_closeness = np.argsort(-np.abs(correlation), axis=1, kind="stable")
-    precision = np.zeros((size, size))
-    rng = np.random.default_rng(0)
-    for _ in range(_ORDERS):
-        place = rng.permutation(size)
-        precision += _vecchia_precision(correlation, by_closeness, place)
-        precision += _vecchia_precision(correlation, by_closeness, -place)
-    return inverse(precision / (2 * _ORDERS)) * np.outer(deviation, deviation)
+    return inverse(_vecchia_precision(correlation)) * np.outer(deviation, deviation)
 
 
 def shrunk(scatter: Floats, rows: float) -> Floats:

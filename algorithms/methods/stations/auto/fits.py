@@ -33,6 +33,9 @@ _SPIKE_LIMIT = 1.5
 _VOLATILITY_SPAN = 4
 _VOLATILITY_DAMPING = 5
 _LEAST_VOLATILITY_SQUARED = 0.05
+#: For the progress bar, the time of the same-time model, the running means, the lagged model and the epochs.
+_COSTS_WITH_LAGS = 1, 2, 3, 4
+_COSTS_WITHOUT_LAGS = 6, 0, 0, 4
 
 
 def _volatility(squares: Floats, present: Floats) -> Floats:
@@ -48,12 +51,14 @@ class Fits:
 
     def __init__(self, anomalies: Floats, progress: Progress) -> None:
         self._anomalies = anomalies
-        self._progress = progress
         self._size = anomalies.shape[1]
         self._present = np.where(np.isnan(anomalies), 0.0, 1.0)
         self._empty_step = ~self._present.any(axis=1)
         self._memory = memory(anomalies)
-        self.same_time = SameTime.fit(anomalies, progress)
+        fitting, self._smoothing, self._lagging, self._by_epoch = progress.parts(
+            *(_COSTS_WITH_LAGS if self._order() else _COSTS_WITHOUT_LAGS)
+        )
+        self.same_time = SameTime.fit(anomalies, fitting)
 
     def volatility(self) -> Floats:
         """κ(t) of the same-time model's residuals."""
@@ -65,7 +70,7 @@ class Fits:
         completed = self._same_time_fill()
         if order := self._order():
             with suppress(np.linalg.LinAlgError):
-                return Lagged.fit(self._anomalies, completed, order, seed, self._progress).mean
+                return Lagged.fit(self._anomalies, completed, order, seed, self._lagging).mean
         return completed
 
     def estimate(self, other: Floats, time: Ints, station: Ints, seed: int) -> tuple[dict[Model, Floats], int]:
@@ -84,7 +89,7 @@ class Fits:
         }
         if self._memory >= LEAST_MEMORY:
             covariance = self.same_time.covariance
-            estimates[Model.SMOOTHED] = smoothed(self._anomalies, covariance, time, station, self._progress)
+            estimates[Model.SMOOTHED] = smoothed(self._anomalies, covariance, time, station, self._smoothing)
 
         fills = None
         order = self._order()
@@ -121,23 +126,23 @@ class Fits:
 
     def _lagged_fills(self, other: Floats, start: Floats, drift: Floats, order: int, seed: int) -> dict[Model, Floats]:
         """The completed anomalies under the variants of the lagged model. ``DRIFT`` still lacks the drift."""
-        lagged = Lagged.fit(self._anomalies, start, order, seed, self._progress)
+        lagged = Lagged.fit(self._anomalies, start, order, seed, self._lagging)
+        models = Model.MAIN, Model.DESPIKED, Model.DRIFT, Model.OTHER_SCALE
+        versions = np.array([self._anomalies, self._anomalies, self._anomalies, other])
+        versions[models.index(Model.DESPIKED)] -= self._spikes(lagged)
+        versions[models.index(Model.DRIFT)] -= drift
+        return {Model.WHOLE_RECORD: lagged.mean, **dict(zip(models, lagged.by_epoch(versions, self._by_epoch)))}
+
+    def _spikes(self, lagged: Lagged) -> Floats:
+        """How far each observed anomaly lies beyond what the lagged model allows."""
         residuals, deviation = lagged.model.residuals(lagged.mean)
-        residuals = np.where(self._present, residuals, 0)
+        residuals *= self._present
         limit = _SPIKE_LIMIT * _volatility(residuals**2, self._present)
-        spikes = (residuals - residuals.clip(-limit, limit)) * deviation
-        versions = {
-            Model.MAIN: self._anomalies,
-            Model.DESPIKED: self._anomalies - spikes,
-            Model.DRIFT: self._anomalies - drift,
-            Model.OTHER_SCALE: other,
-        }
-        fills = lagged.by_epoch(np.array(list(versions.values())), self._progress)
-        return {Model.WHOLE_RECORD: lagged.mean, **dict(zip(versions, fills))}
+        return np.asarray((residuals - residuals.clip(-limit, limit)) * deviation)
 
     def _fills_without_lags(self, other: Floats, completed: Floats) -> dict[Model, Floats]:
         """What stands in for :meth:`_lagged_fills` when there is no lagged model."""
-        by_epoch = self.same_time.by_epoch(np.array([self._anomalies, other]), self._progress)
+        by_epoch = self.same_time.by_epoch(np.array([self._anomalies, other]), self._by_epoch)
         main, on_other_scale = np.where(self._empty_step[:, None], completed, by_epoch)
         return {
             Model.WHOLE_RECORD: completed,

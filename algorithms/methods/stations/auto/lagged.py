@@ -68,9 +68,10 @@ class Lagged:
         observed_share = (~np.isnan(anomalies)).mean(axis=1)
         weights = np.minimum(observed_share / np.median(observed_share[observed_share > 0]), 1)
         draw = start
-        for _ in range(_ROUNDS if np.isnan(anomalies).sum() <= _MOST_GAPS_FOR_ROUNDS else 1):
+        rounds = _ROUNDS if np.isnan(anomalies).sum() <= _MOST_GAPS_FOR_ROUNDS else 1
+        for part in progress.parts(*[1] * rounds):
             model = Autoregression.fit(Moments.of(draw, order, weights, range(steps)), size)
-            mean, draw = conditional_means(model, anomalies[None], progress, rng)
+            mean, draw = conditional_means(model, anomalies[None], part, rng)
         return cls(model, weights * _robust_weights(model, draw), mean, draw)
 
     def by_epoch(self, versions: Floats, progress: Progress) -> Floats:
@@ -96,9 +97,11 @@ class Lagged:
             last = min(epoch.stop + margin, steps)
             middles = np.arange(first, last)[:, None] + 0.5
             fade = np.minimum(middles - first, last - middles).clip(0, 2 * margin) ** 2
-            total[:, first:last] += fade * conditional_means(model, self._cut_out(versions, first, last), progress)
+            part = progress.part(index / count, (index + 1) / count)
+            total[:, first:last] += fade * conditional_means(model, self._cut_out(versions, first, last), part)
             total_fade[first:last] += fade
-        return total / total_fade
+        total /= total_fade
+        return total
 
     def _cut_out(self, versions: Floats, first: int, last: int) -> Floats:
         """A stretch of the versions. Where it is cut inside a gap, the whole record's fill stands in for the rest."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....basics.arrays import Array, Floats, Ints
+from ....basics.arrays import Array, Floats, Ints, stretches
 
 #: Whatever the ridge, no correction counts as this many hidden values besides.
 _PRIOR_VALUES = 20
@@ -17,6 +17,8 @@ _SAME_STEP_DISCOUNT = 0.25
 #: Rounds of reweighting towards the absolute error, and the share of the mean error below which weights level off.
 _REWEIGHTINGS = 4
 _SMALL_ERROR = 0.3
+#: So many rows of a design stay in the processor's cache.
+_ROWS_AT_ONCE = 2048
 
 
 def parts_of_time(time: Ints, parts: int) -> Ints:
@@ -60,6 +62,9 @@ class Loss:
                 curvature = curvature + 1 / (mae * np.maximum(left, _SMALL_ERROR * mae))
             weights = self.weights * curvature
             penalty = (ridge + _PRIOR_VALUES / self.weights.sum()) * (weights @ left**2)
-            normal = (design.T * weights) @ design + penalty * np.eye(len(slopes))
+            normal = penalty * np.eye(len(slopes))
+            for part in stretches(len(design), _ROWS_AT_ONCE):
+                weighted = design[part] * np.sqrt(weights[part, None])
+                normal += weighted.T @ weighted
             slopes = np.linalg.solve(normal, design.T @ (weights * errors))
         return slopes

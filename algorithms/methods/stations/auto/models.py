@@ -19,6 +19,8 @@ from .drivers import Prediction
 from .fits import Fits
 from .showers import rain_ceiling
 
+#: The share of a run's time that the anomalies take, for the progress bar.
+_SCALING_SHARE = 0.12
 #: Keeps the logarithm of an error of 0 finite.
 _LEAST_SPREAD = 1e-3
 #: If this share of a cell's deviation is left open by all stations and drivers, nobody observed its weather.
@@ -75,8 +77,8 @@ class _Run:
         other_scale = (
             self.scale if other_power == power else RootScale(record.series, record.basis, other_power, *drivers)
         )
-        progress.check()
-        self.fits = Fits(self.scale.anomalies.values, progress)
+        progress(_SCALING_SHARE)
+        self.fits = Fits(self.scale.anomalies.values, progress.part(_SCALING_SHARE, 1))
         anomalies, self.lags = self.fits.estimate(other_scale.anomalies.values, time, station, seed)
 
         self.values = np.empty((len(Model), len(time)))
@@ -114,7 +116,8 @@ def estimate_cluster(record: Record, choices: Choices, cells: Cells, seed: int, 
     """Every model's estimate of some gaps of one cluster, given as flat indices into ``record.series``."""
     series = record.series
     gap = Gap.of(series, cells)
-    plain = _Run(record, None, choices, gap, seed, progress)
+    without_drivers, with_drivers = progress.parts(1, record.prediction is not None)
+    plain = _Run(record, None, choices, gap, seed, without_drivers)
     values, width, unexplained = plain.values, plain.width, plain.unexplained
     values[Model.LINE] = interpolate(series, np.arange(len(series), dtype=float), cells)
     if choices.structural and structural.suits(series):
@@ -125,7 +128,7 @@ def estimate_cluster(record: Record, choices: Choices, cells: Cells, seed: int, 
     unobserved = unexplained > _UNOBSERVED
 
     if record.prediction is not None:
-        driven = _Run(record, record.prediction, choices, gap, seed, progress)
+        driven = _Run(record, record.prediction, choices, gap, seed, with_drivers)
         share = _driven_share(plain, driven, gap)
         values = (1 - share) * plain.values + share * driven.values
         values[_NEVER_DRIVEN] = plain.values[_NEVER_DRIVEN]

@@ -8,8 +8,9 @@ import numpy as np
 
 from ....basics.arrays import Floats, Ints
 from ....basics.progress import Progress
-from ..gaussian import Gaps, inverse
+from ..gaussian import inverse
 from .covariance import first_guess, shrunk
+from .stretched import same_time_means, sorted_gaps
 
 #: From the pairwise first guess, more steps of EM do not improve the fills.
 _ITERATIONS = 5
@@ -60,9 +61,10 @@ class SameTime:
         observed_count = (~np.isnan(anomalies)).sum(axis=1)
         rows = np.flatnonzero(observed_count)
         seen = anomalies[rows]
-        gaps = Gaps(np.isnan(seen))
+        gaps = sorted_gaps(np.isnan(seen))
         covariance = first_guess(seen, progress)
-        for _ in range(_ITERATIONS):
+        for done in range(_ITERATIONS):
+            progress((done + 1) / (_ITERATIONS + 2))
             expected = gaps.expect(seen, covariance, progress)
             weights = _robust_weights(expected.values, covariance, observed_count[rows])
             covariance = shrunk((expected.values.T * weights) @ expected.values + expected.uncertainty, len(seen))
@@ -92,15 +94,14 @@ class SameTime:
         position = (np.arange(steps) + 0.5) * count / steps
         completed = np.empty(versions.shape)
         for epoch, rows in enumerate(np.array_split(np.arange(steps), count)):
+            progress(epoch / count)
             biweight = np.maximum(1 - ((position - epoch - 0.5) / _EPOCH_REACH) ** 2, 0) ** 2
             weights = self.weights * biweight
             if count > 1 and weights.sum() > size:
                 mean, covariance = self._local_moments(weights)
             else:
                 mean, covariance = np.zeros(size), self.covariance
-            centred = (versions[:, rows] - mean).reshape(-1, size)
-            expected = Gaps(np.isnan(centred)).expect(centred, covariance, progress)
-            completed[:, rows] = expected.values.reshape(-1, len(rows), size) + mean
+            completed[:, rows] = same_time_means(versions[:, rows] - mean, covariance, progress) + mean
         return completed
 
     def _local_moments(self, weights: Floats) -> tuple[Floats, Floats]:

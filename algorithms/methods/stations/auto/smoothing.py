@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import signal
 
 from ....basics.arrays import Floats, Ints, groups, stretches
+from ....basics.decay import fading_sums
 from ....basics.gaps import flanks
 from ....basics.progress import Progress
 
@@ -25,17 +25,14 @@ _PARTNER_RIDGE = 30
 _HUBER_LIMIT = 2
 _HUBER_ROUNDS = 3
 #: Stations are smoothed together up to this many cells, which stay in the cache.
-_CELLS_AT_ONCE = 20_000
+_CELLS_AT_ONCE = 40_000
 #: The greatest lag-1 correlation: at 1, a bridge across a gap would divide by 0.
 _MOST_MEMORY = 0.999
 
 
 def nearby(values: Floats, span: float) -> Floats:
     """K_span: at each step t, the sum of ``values[s] * exp(-|t - s| / span)`` over all steps s."""
-    pole = [1, -np.exp(-1 / span)]
-    forward = signal.lfilter([1], pole, values, axis=0)
-    backward = signal.lfilter([1], pole, values[::-1], axis=0)[::-1]
-    return np.asarray(forward + backward - values)
+    return fading_sums(values, np.exp(-1 / span), both_ways=True)
 
 
 def memory(anomalies: Floats) -> float:
@@ -99,7 +96,7 @@ def smoothed(anomalies: Floats, covariance: Floats, time: Ints, station: Ints, p
     means = np.empty((size, len(_SPANS), steps), np.float32)
     quick_changes = np.empty((size, steps))
     for some in stretches(size, max(_CELLS_AT_ONCE // steps, 1)):
-        progress.check()
+        progress(some.start / size)
         means[some], quick_changes[some] = _running_means(anomalies[:, some])
     estimates = np.empty(len(time))
     for members in groups(station):

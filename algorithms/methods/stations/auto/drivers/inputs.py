@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
 
 from .....basics.arrays import Floats
+from .....basics.decay import fading_sums
 from .....basics.times import DAY
 from .....data.timeline import Timeline
 from ..seasons import cycles, harmonics, waves
@@ -27,8 +27,8 @@ _LEAST_REPEATS = 20
 def running_mean(values: Floats, half_life: float) -> Floats:
     """The exponentially weighted mean of each column up to each step. It starts from the column's mean."""
     kept = 0.5 ** (1 / half_life)
-    start = kept * values.mean(axis=0, keepdims=True)
-    return np.asarray(signal.lfilter([1 - kept], [1, -kept], values, axis=0, zi=start)[0])
+    mean = values.mean(axis=0)
+    return np.asarray(mean + (1 - kept) * fading_sums(values - mean, kept))
 
 
 def lagged(values: Floats, lag: int) -> Floats:
