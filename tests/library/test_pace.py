@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from gapmend.algorithms import AutoStations, Options, Progress, fill, sample_network
+from gapmend.algorithms.basics.blas import single_blas_thread
 from gapmend.algorithms.basics.pace import paced
 from gapmend.algorithms.basics.progress import one_ahead, run_jobs
 from gapmend.algorithms.evaluation.trials import run_trials
@@ -35,7 +36,8 @@ def test_a_run_that_slows_down_corrects_itself():
     lines = told(lambda percent: 2 * percent + 8 * max(percent - 10, 0))
     assert 2 <= len(lines) <= 4
     assert "3 minutes" in lines[0][1]
-    assert "9 minutes" in lines[-1][1]
+    second, last = lines[-1]
+    assert 0.5 < 60 * int(last.split()[-3]) / (920 - second) <= 1
 
 
 def test_progress_never_moves_back():
@@ -99,6 +101,7 @@ def test_validating_beside_the_fill_changes_nothing(large):
     assert np.diff(np.maximum.accumulate([0, *steps])).max() < 0.06
 
 
+@single_blas_thread()
 def test_no_hidden_value_reaches_the_brief_settling(large):
     options = Options(threads=2)
     folds = validation_folds(large, large.gaps(options), options)

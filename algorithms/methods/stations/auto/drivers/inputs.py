@@ -27,8 +27,9 @@ _LEAST_REPEATS = 20
 def running_mean(values: Floats, half_life: float) -> Floats:
     """The exponentially weighted mean of each column up to each step. It starts from the column's mean."""
     kept = 0.5 ** (1 / half_life)
-    mean = values.mean(axis=0)
-    return np.asarray(mean + (1 - kept) * fading_sums(values - mean, kept))
+    inflow = (1 - kept) * values
+    inflow[0] += kept * values.mean(axis=0)
+    return fading_sums(inflow, kept)
 
 
 def lagged(values: Floats, lag: int) -> Floats:
