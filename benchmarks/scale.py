@@ -157,18 +157,16 @@ def tile_year() -> None:
     row("fillrasters", round(taken), peak, len(fills), len(errors), float(np.sqrt(np.mean(errors**2))))
 
 
-def real() -> None:
-    """The longest real records, with default settings and the report."""
+def published() -> None:
+    """The published methods that iterate, on the largest real networks, with validation and the report."""
     head("set", "algorithm", "seconds", "peak MB")
     with scratch():
-        for name, algorithm in (("aqi36", "fillstations"), ("danube_discharge", "stationflknn")):
+        for name in ("colorado_ppt", "danube_discharge"):
             measure("importseries", INPUT=(STATIONS / name / "series.csv").resolve(strict=True), OUTPUT="in.gpkg")
-            for validate in (False, True):
-                taken, peak = measure(
-                    algorithm, INPUT="in.gpkg", OUTPUT="out.gpkg", REPORT="report.html", VALIDATE=validate
-                )
-                row(name, algorithm + ", with validation" * validate, round(taken), peak)
+            for algorithm in ("stationregem", "stationbpca"):
+                taken, peak = measure(algorithm, INPUT="in.gpkg", OUTPUT="out.gpkg", REPORT="report.html")
+                row(name, algorithm, round(taken), peak)
 
 
 if __name__ == "__main__":
-    run_parts(alaska, layers, real, growth, memory, large, tile_year, network)
+    run_parts(alaska, layers, published, growth, memory, large, tile_year, network)

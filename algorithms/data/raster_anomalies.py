@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..basics.arrays import Array, Floats, ceiling_division, mean_of_present
+from ..basics.arrays import Array, Floats, ceiling_division, is_often_zero, mean_of_present
 
 #: The standard deviation of a normal variable, over its median absolute deviation.
 _MAD_TO_DEVIATION = 1.4826
@@ -46,8 +46,7 @@ def median_and_deviation(values: Array) -> tuple[float, float]:
 
 def is_intermittent(values: Array) -> bool:
     """Whether amounts are often exactly 0 and never below, as with rain or snow."""
-    found = present(values)
-    return bool(len(found) and found.min() == 0 and np.mean(found == 0) >= _LEAST_ZEROS)
+    return is_often_zero(present(values), _LEAST_ZEROS)
 
 
 def usual_range(anomalies: Array) -> float:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..basics.arrays import Array, Bools, Floats, Ints, divide, groups
+from ..basics.arrays import Array, Bools, Floats, Ints, divide, groups, is_often_zero
 from ..basics.blas import single_blas_thread
 from ..basics.errors import Cancelled, InputError, require
 from ..basics.gaps import class_label, length_classes
@@ -142,7 +142,7 @@ class Comparison:
     def shape_of(self, values: Floats) -> dict[str, float]:
         """The extremes of some values, and their share of zeros if the data is like rain."""
         truth = self.hidden.truth
-        rain = truth.min() == 0 and np.mean(truth == 0) >= _RAIN_SHARE
+        rain = is_often_zero(truth, _RAIN_SHARE)
         low, high = np.quantile(values, [0.01, 0.99]).tolist()
         # An amount below half the least that was ever recorded would have been recorded as none.
         dry = float(np.mean(values < truth[truth > 0].min(initial=np.inf) / 2)) if rain else np.nan

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -189,12 +190,12 @@ def _side_by_side(
 ) -> tuple[_RealFill, Validation | None]:
     """With few folds, the real fill and validation take about as long, and neither alone keeps all threads busy."""
     half = replace(screened.options, threads=screened.options.workers // 2)
-    jobs = (
+    jobs: tuple[Callable[[Progress], Any], ...] = (
         partial(_real_fill, replace(screened, options=half), method, cells),
         partial(validate, screened.data, method, half, folds),
     )
-    outcomes: list[Any] = run_jobs(lambda job, watch: job(watch), jobs, len(jobs), progress)
-    return outcomes[0], outcomes[1]
+    real, validation = run_jobs(lambda job, watch: job(watch), jobs, len(jobs), progress)
+    return real, validation
 
 
 def _planes(screened: Screened[Any], observed: Floats, cells: Cells, estimate: Estimate) -> dict[str, Array]:

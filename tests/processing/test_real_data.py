@@ -143,3 +143,13 @@ def test_the_raster_model():
     qgis_process(str(ROOT / "models" / "quality_mask_and_fill.model3"), good=0, **inputs, **outputs)
     assert np.array_equal(read_raster("width.tif") > 0, clouds)
     assert np.abs(read_raster("filled.tif") - truth)[clouds].mean() < 0.03
+
+
+def test_qgis_process_multiplies_matrices_as_any_other_python_does(run):
+    """It loads GSL before NumPy, and GSL's slow products would differ in their last digits."""
+    run("sampledata", OUTPUT="sample.gpkg")
+    run("stationsvd", INPUT="sample.gpkg", OUTPUT="here.gpkg", VALIDATE=False)
+    qgis_process("stationsvd", INPUT="sample.gpkg", OUTPUT="there.gpkg", VALIDATE=False)
+    here, there = (read_layer(path) for path in ("here.gpkg", "there.gpkg"))
+    assert (here["status"] == "filled").sum() > 100
+    assert here["filled"].equals(there["filled"])

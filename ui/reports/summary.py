@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
+from ...algorithms.basics.arrays import is_often_zero
 from ...algorithms.basics.errors import counted
 from ...algorithms.basics.progress import Progress
+from ...algorithms.pipeline.summaries.error_model import DRY_SHARE
 from ...algorithms.pipeline.summaries.summary import Summary
 from ..charts.summaries import period_values
 from .facts import data_facts, titled
@@ -18,16 +18,12 @@ from .stations import stations_section
 
 #: The years are drawn if at least so many are whole; else the periods that were asked for.
 _LEAST_YEARS = 2
-#: Data with this share of zeros is like rain, whose sums matter more than its means.
-_DRY_SHARE = 0.02
 _STATISTICS = {"sum": "Sum", "mean": "Mean", "minimum": "Minimum", "maximum": "Maximum", "above": "Steps above"}
 
 
 def main_statistic(summary: Summary) -> str:
     """The statistic to show first: the sum of data like rain, and otherwise the mean."""
-    values = summary.result.data.values
-    like_rain = summary.result.data.limits[0] == 0 and (values == 0).sum() >= _DRY_SHARE * np.isfinite(values).sum()
-    return "sum" if like_rain else "mean"
+    return "sum" if is_often_zero(summary.result.data.values, DRY_SHARE) else "mean"
 
 
 def summary_report(

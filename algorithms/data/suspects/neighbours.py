@@ -6,7 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...basics.arrays import Bools, Floats, Ints, ceiling_division, divide, mean_of_present, split_gaps, std_of_present
+from ...basics.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    ceiling_division,
+    divide,
+    mean_of_present,
+    std_of_present,
+    uncentred_correlations,
+)
 
 #: A station is judged by this many others: enough that a sparse network has some present at most times.
 _NEIGHBOURS = 8
@@ -75,9 +84,8 @@ class Network:
         first array is steps × neighbours. Both are NaN where no neighbour was observed.
         """
         # Each neighbour's values stay together in memory, which makes the sums over time quick.
-        theirs, scaled = (
-            matrix.T[self.closest[station]].take(steps, axis=1).T for matrix in (self.clipped, self.scaled)
-        )
+        theirs: Floats = self.clipped.T[self.closest[station]].take(steps, axis=1).T
+        scaled: Floats = self.scaled.T[self.closest[station]].take(steps, axis=1).T
         own = np.where(np.isnan(theirs), np.nan, self.clipped[steps, station, None])
         slope = divide(std_of_present(own), std_of_present(theirs))
         intercept = mean_of_present(own) - slope * mean_of_present(theirs)
@@ -88,10 +96,8 @@ def _closest(clipped: Floats) -> list[Ints]:
     steps, stations = clipped.shape
     wanted = max(_SAMPLE_VALUES // stations, _SAMPLE_STEPS)
     sample = np.ascontiguousarray(clipped[:: ceiling_division(steps, wanted)])
-    departures, present = split_gaps(sample - mean_of_present(sample))
-    squares = (departures**2).T @ present
-    correlation = np.nan_to_num(divide(departures.T @ departures, np.sqrt(squares * squares.T)))
-    correlation[present.T @ present < _LEAST_OVERLAP] = 0
+    correlation, overlap = uncentred_correlations(sample - mean_of_present(sample))
+    correlation[overlap < _LEAST_OVERLAP] = 0
     np.fill_diagonal(correlation, 0)
     # Rounded, so that the order of summing cannot decide a tie.
     ranked = np.argsort(-correlation.round(9), axis=1, kind="stable")[:, :_NEIGHBOURS]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ...basics.arrays import Array, Bools, Floats, Ints, ceiling_division, divide, groups, split_gaps, standardised
+from ...basics.arrays import Array, Bools, Floats, Ints, ceiling_division, groups, standardised, uncentred_correlations
 from ...basics.options import Kind, Options
 from ...data.panel import Panel
 from ...evaluation.evidence import Evidence
@@ -134,12 +134,8 @@ def _correlations(values: Floats) -> Floats:
     """The stations' correlations, from their changes between steps, which leave out the seasons."""
     steps, stations = values.shape
     rows = np.arange(1, steps, ceiling_division(steps, max(_SAMPLE_VALUES // stations, _SAMPLE_STEPS)))
-    changes, present = split_gaps(
-        standardised(values[rows] - values[rows - 1])[0].clip(-_LARGEST_CHANGE, _LARGEST_CHANGE)
-    )
-    squares = (changes**2).T @ present
-    pairwise = np.nan_to_num(divide(changes.T @ changes, np.sqrt(squares * squares.T)))
-    overlap = present.T @ present
+    changes = standardised(values[rows] - values[rows - 1])[0].clip(-_LARGEST_CHANGE, _LARGEST_CHANGE)
+    pairwise, overlap = uncentred_correlations(changes)
     np.fill_diagonal(overlap, 0)
     usual = (overlap * pairwise).sum() / max(overlap.sum(), 1)
     shrunk = (overlap * pairwise + _OVERLAP_PRIOR * usual) / (overlap + _OVERLAP_PRIOR)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import optimize, special
 
-from ...basics.arrays import Bools, Floats, Ints, groups
+from ...basics.arrays import Bools, Floats, Ints, groups, is_often_zero
 from ...evaluation.error_size import ErrorSize
 from ...evaluation.evidence import Evidence
 from ...evaluation.validation import HiddenValues
@@ -32,7 +32,7 @@ _LEAST_PAIRS = 30
 #: The weight of the condition that the parts' variances add up to 1.
 _SUM_TO_ONE = 1e3
 #: Data with this share of zeros and nothing below has dry steps, which the draws keep.
-_DRY_SHARE = 0.02
+DRY_SHARE = 0.02
 
 
 class ErrorModel:
@@ -52,7 +52,7 @@ class ErrorModel:
         errors = hidden.truth - evidence.estimate
         self.size = ErrorSize(evidence, errors)
         sizes = self.size(evidence)
-        self.has_dry_steps = bool(hidden.truth.min() == 0 and np.mean(hidden.truth == 0) >= _DRY_SHARE)
+        self.has_dry_steps = is_often_zero(hidden.truth, DRY_SHARE)
         dry = (hidden.truth == 0) & self.has_dry_steps
 
         wanted = min(len(errors) // _VALUES_PER_CLASS - 1, len(_LEVEL_QUANTILES))
