@@ -51,6 +51,7 @@ def replaced(changes: Sequence[Change]) -> Iterator[None]:
     except BaseException as error:
         stuck = [change for change in reversed(made) if not _undo(change)]
         if stuck:
+            error.__traceback__ = None  # from Python 3.12 on it is a cycle, which holds all that the callers have open
             raise NotRestored(
                 f"{error} '{stuck[0].target}' could not be put back as it was. Any older file of that name is in "
                 f"'{stuck[0].backup.parent}'."

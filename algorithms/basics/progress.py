@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
@@ -125,20 +125,26 @@ def run_jobs(
         return outcome
 
     with ThreadPoolExecutor(min(threads, count), thread_name_prefix="gapmend") as pool:
+        futures = [pool.submit(start, index) for index in range(count)]
         try:
-            futures = [pool.submit(start, index) for index in range(count)]
-            waiting = set(futures)
-            while waiting:
-                done, waiting = wait(waiting, _SECONDS_BETWEEN_REPORTS, FIRST_EXCEPTION)
-                for future in filter(done.__contains__, futures):
-                    future.result()
+            while _are_under_way(futures):
                 progress(sum(shares) / count)
+            # Unless one has failed, all are done.
+            outcomes = list(map(Future.result, filter(Future.done, futures)))
         finally:
             stopped = True
+            futures.clear()  # with their error they would form a cycle, which holds all that the callers have open
     for log in logs:
         for write in log:
             write()
-    return [future.result() for future in futures]
+    progress(1.0)
+    return outcomes
+
+
+def _are_under_way(futures: list[Future[Outcome]]) -> bool:
+    """Wait a moment, and tell whether some jobs are unfinished and none has failed."""
+    done, unfinished = wait(futures, _SECONDS_BETWEEN_REPORTS, FIRST_EXCEPTION)
+    return bool(unfinished) and not any(map(Future.exception, done))
 
 
 def one_ahead(work: Callable[[Job], Outcome], jobs: Sequence[Job], threads: int) -> Iterator[Outcome]:
@@ -147,9 +153,10 @@ def one_ahead(work: Callable[[Job], Outcome], jobs: Sequence[Job], threads: int)
         yield from map(work, jobs)
         return
     with ThreadPoolExecutor(1, thread_name_prefix="gapmend") as pool:
-        coming = pool.submit(work, jobs[0])
+        # A future in a variable would form a cycle with its error.
+        coming = [pool.submit(work, jobs[0])]
         for job in jobs[1:]:
-            outcome = coming.result()
-            coming = pool.submit(work, job)
+            outcome = coming.pop().result()
+            coming.append(pool.submit(work, job))
             yield outcome
-        yield coming.result()
+        yield coming.pop().result()

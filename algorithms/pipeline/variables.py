@@ -95,6 +95,7 @@ def _naming(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        error.__traceback__ = None  # from Python 3.12 on it is a cycle, which holds all that the callers have open
         raise InputError(f"{name}: {error}") from None
 
 

@@ -68,7 +68,7 @@ class GeoPackageTable:
     def _connected(self) -> Iterator[sqlite3.Connection]:
         # With the slashes escaped, SQLite does not take a Windows share's server for a URI's host.
         uri = f"file:{quote(str(self._path), safe='', errors='surrogateescape')}?mode=ro"
-        with closing(sqlite3.connect(uri, _SECONDS_FOR_A_LOCK, uri=True)) as connection:
+        with closing(sqlite3.connect(uri, timeout=_SECONDS_FOR_A_LOCK, uri=True)) as connection:
             yield connection
 
     def _changed_at(self, connection: sqlite3.Connection) -> list[Any]:

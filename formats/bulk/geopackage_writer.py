@@ -47,6 +47,7 @@ def _editing(path: Path, problem: str, progress: Progress) -> Iterator[tuple[sql
             yield connection, tables[0][0]
             connection.execute("COMMIT")
     except sqlite3.Error as error:
+        error.__traceback__ = None  # from Python 3.12 on it is a cycle, which holds all that the callers have open
         progress.check()
         raise InputError(f"{problem}: {error}. Check that the disk is not full, or choose another format.") from None
 

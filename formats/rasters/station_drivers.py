@@ -79,6 +79,7 @@ def _in_own_words() -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        error.__traceback__ = None  # from Python 3.12 on it is a cycle, which holds all that the callers have open
         raise InputError(_reworded(str(error))) from None
 
 

@@ -45,7 +45,7 @@ _RASTERS = {
     ),
 }
 #: The share of the progress that the working copy takes.
-_READING_SHARE = 0.05
+_READING_SHARE = 0.02
 
 
 class RasterFill(Algorithm):

@@ -190,6 +190,7 @@ class Columns:
         try:
             yield
         except InputError as error:
+            error.__traceback__ = None  # from Python 3.12 on it is a cycle, which holds all that the callers have open
             if index not in self._wanted.optional:
                 rows = error.rows if isinstance(error, RowError) else ()
                 raise type(error)(f"In the field '{self._fields[index].name()}': {error}", *rows) from None

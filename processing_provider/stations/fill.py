@@ -35,7 +35,10 @@ EXTEND = Flag(
     main=True,
 )
 
-
+#: For the progress bar, the time of a fill and of writing its layer, where that of reading the layer is 1.
+_AUTOMATIC_COST = 15
+_PUBLISHED_COST = 6
+_WRITING_COST = 3
 _STATUSES = "observed", "filled", "unfilled"
 #: A cell's note, its mark as untested and its fault are packed into one number, each with so many values.
 _NOTE_CODES = 256, 2, len(Fault) + 1
@@ -142,8 +145,9 @@ class StationFill(Algorithm):
         self._unused = fields_to_try(run, self.source, used) if self.method.built.automatic else []
 
     def execute(self, run: Run) -> dict[str, Any]:
-        layer = self._drivers.read(run.progress.part(0, 0.1), True, self._more.fields, self._unused)
-        filling = run.progress.part(0.1, 0.8)
+        filling_cost = _AUTOMATIC_COST if self.method.built.automatic else _PUBLISHED_COST
+        reading, filling, writing = run.progress.parts(1, filling_cost, _WRITING_COST)
+        layer = self._drivers.read(reading, True, self._more.fields, self._unused)
         results = (
             self._more.fill(layer, filling) if self._more.fields else {"": fill(layer.panel, *self._settled, filling)}
         )
@@ -155,7 +159,7 @@ class StationFill(Algorithm):
         for name in self._more.fields:
             columns.update({f"{name}_{part}": column for part, column in filled_columns(results[name]).items()})
         numbers = self._more.finish(results) if self._more.fields else finish_fill(run, result)
-        fields = write_extended(run, self.source, layer, columns, run.progress.part(0.85, 1))
+        fields = write_extended(run, self.source, layer, columns, writing)
         what = "filled" if result.method.automatic else f"filled by {result.method.label}"
         run.present(
             "OUTPUT", what, filled_style(result, fields[self.source.id].name(), fields[self.source.time].name())

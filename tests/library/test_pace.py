@@ -1,6 +1,8 @@
 """Progress from threads, the estimate of the time left, and the ways in which a fill shares out its threads."""
 
+import gc
 import threading
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -74,6 +76,26 @@ def test_a_later_jobs_failure_stops_an_earlier_one():
 
     with pytest.raises(KeyError):
         run_jobs(work, [0, 1], 2, Progress())
+
+
+@pytest.mark.parametrize(
+    "call", [lambda work: run_jobs(work, [0, 1], 2, Progress()), lambda work: list(one_ahead(work, [0, 1], 2))]
+)
+def test_a_failed_job_leaves_nothing_to_the_garbage_collector(call):
+    """QGIS crashes if what a run holds is freed later, on some other thread."""
+
+    def fail():
+        held = Progress()
+        try:
+            call(lambda *_: {}[held.cancelled()])
+        except KeyError:
+            return weakref.ref(held)
+
+    gc.disable()
+    try:
+        assert fail()() is None
+    finally:
+        gc.enable()
 
 
 @pytest.mark.parametrize("threads", [1, 2])

@@ -150,8 +150,7 @@ class _Voters:
             votes[1] = self._shares(self._after[image, some, None], 1.0)
             votes[2] = self._shares(self._classes[np.ix_(dates, some)].T, date_weights)
             if tree:
-                ranks = list(range(1, min(_NEIGHBOURS, len(rim)) + 1))
-                distance, nearest = tree.query(self._rows_and_columns(some), ranks)
+                distance, nearest = _nearest_pixels(tree, self._rows_and_columns(some))
                 neighbours = own[rim[nearest]]
                 same_past = past[rim[nearest]] == past[some, None]
                 votes[3] = self._shares(neighbours, distance**-2)
@@ -206,6 +205,18 @@ class _Voters:
         sums = sums.reshape(len(classes), count)
         totals = sums.sum(axis=1, keepdims=True) + half_weight
         return np.asarray(sums / np.where(totals > 0, totals, 1))
+
+
+def _nearest_pixels(tree: spatial.cKDTree, places: Ints) -> tuple[Floats, Ints]:
+    """Places × neighbours: the distances to the pixels that vote, and their numbers in the tree.
+
+    Pixels that are equally far vote together or not at all, as the tree would prefer one side. The others
+    are put infinitely far.
+    """
+    distance, nearest = tree.query(places, list(range(1, min(_NEIGHBOURS + 1, tree.n) + 1)))
+    if tree.n > _NEIGHBOURS:
+        distance[(distance == distance[:, -1:]) & (distance > distance[:, :1])] = np.inf
+    return distance, nearest
 
 
 def _last_known(classes: Array) -> Array:
