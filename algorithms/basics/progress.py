@@ -130,7 +130,7 @@ def run_jobs(
             while _are_under_way(futures):
                 progress(sum(shares) / count)
             # Unless one has failed, all are done.
-            outcomes = list(map(Future.result, filter(Future.done, futures)))
+            outcomes = list(map(_outcome_of, filter(Future.done, futures)))
         finally:
             stopped = True
             futures.clear()  # with their error they would form a cycle, which holds all that the callers have open
@@ -139,6 +139,15 @@ def run_jobs(
             write()
     progress(1.0)
     return outcomes
+
+
+def _outcome_of(future: Future[Outcome]) -> Outcome:
+    """``future.result()``, which before Python 3.9.3 leaves a cycle if the job has failed."""
+    errors = [error for error in [future.exception()] if error]
+    if errors:
+        del future
+        raise errors.pop()
+    return future.result()
 
 
 def _are_under_way(futures: list[Future[Outcome]]) -> bool:
@@ -156,7 +165,7 @@ def one_ahead(work: Callable[[Job], Outcome], jobs: Sequence[Job], threads: int)
         # A future in a variable would form a cycle with its error.
         coming = [pool.submit(work, jobs[0])]
         for job in jobs[1:]:
-            outcome = coming.pop().result()
+            outcome = _outcome_of(coming.pop())
             coming.append(pool.submit(work, job))
             yield outcome
-        yield coming.pop().result()
+        yield _outcome_of(coming.pop())
