@@ -91,11 +91,12 @@ def list_bands(source: Source, path: str = "", dataset: Any = None) -> list[Band
     with checked(f"'{source.inner.name}' cannot be read"):
         reader = _Reader(source, path, dataset)
         bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
-        alpha = [band for band in bands if band.GetColorInterpretation() == gdal.GCI_AlphaBand]
+        # Bands must not be compared with each other: in new GDALs, that compares their pixels.
+        is_alpha = [band.GetColorInterpretation() == gdal.GCI_AlphaBand for band in bands]
         # GDAL calls the fourth of four byte bands alpha unasked.
-        false_alpha = bool(alpha) and len(bands) == 4 and _is_image(bands[3])
-        if alpha and not false_alpha:
-            bands = [band for band in bands if band not in alpha] or bands
+        false_alpha = any(is_alpha) and len(bands) == 4 and _is_image(bands[3])
+        if not false_alpha:
+            bands = [band for band, alpha in zip(bands, is_alpha) if not alpha] or bands
         found = [reader.describe(band, len(bands)) for band in bands]
         return [replace(band, masked=False) for band in found] if false_alpha else found
 
