@@ -188,7 +188,7 @@ def _prepared(name: str) -> Steps:
         write_tif("stack.tif", mirrored[:, :30, :30] if TINY else mirrored, data.dates)
     elif name == "flknn":
         measure("importseries", OUTPUT="in.gpkg", **_station_files("danube_discharge"))
-        return {"stationflknn": {"INPUT": "in.gpkg", "OUTPUT": "out.gpkg", "VALIDATE": False}}
+        return {"stationflknn": {"INPUT": "in.gpkg", "OUTPUT": "out.gpkg"}}
     else:
         return {
             "importseries": {**_station_files(name), "OUTPUT": "in.gpkg"},
