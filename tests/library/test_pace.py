@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from stores import fill_in_tiles
 
-from gapmend.algorithms import AutoStations, Options, Progress, fill, sample_network
+from gapmend.algorithms import AutoRasters, AutoStations, Options, Progress, fill, sample_network, sample_stack
 from gapmend.algorithms.basics.blas import single_blas_thread
 from gapmend.algorithms.basics.pace import paced
 from gapmend.algorithms.basics.progress import one_ahead, run_jobs
@@ -48,6 +49,25 @@ def test_progress_never_moves_back():
     for done in (0.2, 0.1, 0.2, 0.5):
         progress(done)
     assert seen == [0.2, 0.5]
+
+
+def test_tiles_without_gaps_take_no_share_of_the_progress():
+    stack, truth = sample_stack(1, (192, 192), np.datetime64("2021-01-01") + np.arange(0, 96, 8), 0.3)
+    in_a_corner = truth.copy()
+    in_a_corner[:, :20, :70] = stack.values[:, :20, :70]
+    steps = []
+    fill_in_tiles(
+        replace(stack, values=truth), AutoRasters(), Options(threads=1), tile_size=48, progress=Progress(steps.append)
+    )
+    assert np.diff(np.maximum.accumulate([0, *steps])).max() < 0.15
+
+    def done_before_the_tiles(values):
+        done, found = [], []
+        progress = Progress(done.append, info=lambda line: line.startswith("Filling") and found.append(max(done)))
+        fill_in_tiles(replace(stack, values=values), AutoRasters(), tile_size=48, progress=progress)
+        return found[0]
+
+    assert done_before_the_tiles(in_a_corner) > done_before_the_tiles(stack.values) + 0.1
 
 
 def test_jobs_on_threads_show_their_progress_before_they_end_and_log_in_order():

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -39,10 +38,10 @@ __all__ = ["PIECE", "Piece", "check_store", "fill_store"]
 PIECE = 1024
 #: The share of the progress that screening takes.
 _SCREENED = 0.04
-#: Shares of the rest: validation's when there is one tile, settling's within that, and where joining starts.
-_VALIDATING_SHARE = 0.6
-_SETTLING_SHARE = 0.2
-_JOINING_START = 0.92
+#: The rest is shared by the time that a pixel takes in each stage, where filling it takes 1.
+_SETTLING_COST = 0.4
+_VALIDATING_COST = 1.6
+_JOINING_COST = 0.15
 #: Each tile may have remarks of its own. The log gets this many different ones.
 _MOST_REMARKS = 10
 
@@ -100,28 +99,33 @@ def fill_store(
     check_store(store, options)
     cores, halo = budget.cut(store.shape, method.halo, store.wraps)
     store, options, suspects = screen_store(store, method.automatic, options, budget, progress.part(0, _SCREENED))
-    progress = progress.part(_SCREENED, 1)
     sample = store.stack(middle_window(store, budget))
     method.check(sample)
     sample = replace(sample, whole=None)
 
-    share = _VALIDATING_SHARE / math.sqrt(len(cores)) if options.validate else 0.0
-    settled, tables = settle(sample, method, options, progress.part(0, _SETTLING_SHARE * share))
+    # Only amounts can be faded into each other: half-way between two classes, counts or directions lies nonsense.
+    margin = halo // 2 if options.kind == Kind.AMOUNT and not method.exact_in_tiles else 0
+    with_gaps = _cores_with_gaps(store, cores, margin)
+    windows = sample_windows(store, budget) if options.validate else []
+    settling, validating, filling, joining = progress.part(_SCREENED, 1).parts(
+        _SETTLING_COST * _pixels(windows[:1]),
+        _VALIDATING_COST * _pixels(windows),
+        _pixels(with_gaps.values()),
+        _JOINING_COST * _pixels(cores),
+    )
+    settled, tables = settle(sample, method, options, settling)
     del sample
     validation = None
     if options.validate:
-        windows = sample_windows(store, budget)
-        trials = trials_on(store, windows, method, options, progress.part(_SETTLING_SHARE * share, share))
-        validation = summarise(trials, options, progress)
+        trials = trials_on(store, windows, method, options, validating)
+        validation = summarise(trials, options, progress.silent())
         del trials
     work = TileWork(store, Plan.validated(settled, options, validation), budget)
 
-    # Only amounts can be faded into each other: half-way between two classes, counts or directions lies nonsense.
-    blends = options.kind == Kind.AMOUNT and not method.exact_in_tiles
-    tiles = _tiles_with_gaps(work, cores, halo, margin=halo // 2 if blends else 0)
-    estimates = _fill_tiles(work, tiles, cluster, progress.part(share, _JOINING_START))
+    tiles = _tiles(work, with_gaps, halo, margin)
+    estimates = _fill_tiles(work, tiles, cluster, filling)
     tables += _findings(estimates, len(cores), progress)
-    overview = _hand_out(store, tiles, take, options.workers, progress.part(_JOINING_START, 1))
+    overview = _hand_out(store, tiles, take, options.workers, joining)
     result = Result(
         data=overview.stack(),
         method=settled,
@@ -141,18 +145,23 @@ def fill_store(
     return result
 
 
-def _tiles_with_gaps(work: TileWork, cores: list[Window], halo: int, margin: int) -> list[Tile]:
-    """The tiles that have something to fill, with their files in a folder named after the data and the settings."""
+def _pixels(windows: Iterable[Window]) -> int:
+    return sum(window.shape[0] * window.shape[1] for window in windows)
+
+
+def _cores_with_gaps(store: Store, cores: list[Window], margin: int) -> dict[int, Window]:
+    """The cores that have something to fill in them or in their margin, by their number."""
+    gaps = [store.census.around(core.grown(margin, store.shape))[1] for core in cores]
+    return {number: core for number, core in enumerate(cores) if gaps[number]}
+
+
+def _tiles(work: TileWork, cores: dict[int, Window], halo: int, margin: int) -> list[Tile]:
+    """A tile for each core, with its file in a folder named after the data and the settings."""
     store = work.store
     method = work.plan.method
     name = store.fingerprint(BUILD, method.name, vars(method), replace(work.plan.options, threads=0), work.budget)
     folder = _fresh_folder(store.stored.path.parent, f"tiles-{name}")
-    tiles = []
-    for number, core in enumerate(cores):
-        _, gaps = store.census.around(core.grown(margin, store.shape))
-        if gaps:
-            tiles.append(Tile(core, margin, halo, folder / f"{number}.tile"))
-    return tiles
+    return [Tile(core, margin, halo, folder / f"{number}.tile") for number, core in cores.items()]
 
 
 def _fresh_folder(parent: Path, name: str) -> Path:
