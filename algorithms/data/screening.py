@@ -22,9 +22,9 @@ from .unseen import coarse_stretches
 
 #: What a warning says becomes of the suspects.
 FATES = {
-    Suspects.TRUST: "They are used like any other: set SUSPECTS to 1 to keep them out of the fills",
-    Suspects.FLAG: "They are kept and marked, and steer no fill (SUSPECTS)",
-    Suspects.REPLACE: "They are replaced and marked (SUSPECTS)",
+    Suspects.TRUST: "Suspects are used like any other: set SUSPECTS to 1 to keep them out of the fills",
+    Suspects.FLAG: "Suspects are kept and marked, and steer no fill (SUSPECTS)",
+    Suspects.REPLACE: "Suspects are replaced and marked (SUSPECTS)",
 }
 
 

@@ -83,8 +83,8 @@ def _untested(result: Result[Any]) -> Iterator[str]:
         where = "their note" if isinstance(result.data, Panel) else "the output FLAGS"
         yield (
             f"{result.untested_count:,} of {counted(result.filled_count, 'fill')} "
-            f"{'is' if result.untested_count == 1 else 'are'} untested: the scores below do not speak for them. "
-            f"They are marked in {where}, and have a wide interval or none."
+            f"{'is' if result.untested_count == 1 else 'are'} untested: the scores below do not speak for "
+            f"such fills. They are marked in {where}, and have a wide interval or none."
         )
 
 
