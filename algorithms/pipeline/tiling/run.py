@@ -146,7 +146,7 @@ def fill_store(
 
 
 def _pixels(windows: Iterable[Window]) -> int:
-    return sum(window.shape[0] * window.shape[1] for window in windows)
+    return sum(window.size for window in windows)
 
 
 def _cores_with_gaps(store: Store, cores: list[Window], margin: int) -> dict[int, Window]:
