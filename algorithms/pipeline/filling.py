@@ -144,8 +144,8 @@ def _validating_cost(method: Method[Any], options: Options, folds: int) -> float
         return 0.0
     if options.scheme == Scheme.GRID:
         return _GRID_COST
-    # Few folds share one brief settling, and more have two whole ones.
-    return folds + _settling_cost(method, options) * (0.5 if folds <= FEW_FOLDS else 2)
+    # Few folds share one settling, and more have two.
+    return folds + _settling_cost(method, options) * (1 if folds <= FEW_FOLDS else 2)
 
 
 def _cost(method: Method[Any], options: Options) -> float:

@@ -26,8 +26,6 @@ from .network import for_each_cluster
 #: Once all the folds hide this many values, two of them are enough to learn the blend's few dozen weights.
 _PLENTY_HIDDEN = 8000
 _FOLDS_WHEN_PLENTY = 2
-#: With this many, one fold gives a blend that is nearly as good, and its nonlinear correction too.
-_PLENTY_IN_ONE = 15_000
 #: For the progress bar: learning the blend takes as long as so many trial fills.
 _LEARNING_COST = 0.4
 #: More values than this from one fold cost memory, and do not change the blend.
@@ -62,7 +60,7 @@ class AutoStations(Method[Panel]):
     choices : Choices, optional
         What :meth:`settle` has learnt. Leave it out: :func:`fill` settles the method itself.
     brief : bool
-        Whether to learn from as few trial fills as will do. Validation sets it.
+        Whether to settle without the comparisons that only the report shows. Validation sets it.
 
     Notes
     -----
@@ -103,13 +101,13 @@ class AutoStations(Method[Panel]):
     brief: bool = field(default=False, repr=False)
 
     def for_trials(self) -> AutoStations:
-        """Validation's blend learns from one fold, where that holds plenty of values."""
+        """Validation's blend is learnt like the real one, but is not reported."""
         return replace(self, brief=True)
 
     def settle(self, data: Panel, options: Options, progress: Progress) -> tuple[AutoStations, list[Table]]:
         """Choose the scale, and learn the blend on known values that are hidden like the real gaps."""
         choices = Choices.for_data(data, may_transform=options.transform is None)
-        folds = _learning_folds(data, options, self.brief)
+        folds = _learning_folds(data, options)
         trying, learning = progress.parts(len(folds), _LEARNING_COST)
         plenty = sum(len(fold.scored) for fold in folds) >= correction.LEAST_VALUES and not choices.blend.intermittent
         parts = _trial_candidates(data, folds, replace(choices, with_clues=plenty), options, trying)
@@ -154,15 +152,13 @@ class AutoStations(Method[Panel]):
         return estimate
 
 
-def _learning_folds(data: Panel, options: Options, brief: bool) -> list[Fold]:
+def _learning_folds(data: Panel, options: Options) -> list[Fold]:
     """The values to hide for the blend. They are drawn from another seed than validation's."""
     gaps = data.gaps(options)
     gaps = gaps[data.ruled_out(gaps, options) == 0]
     scheme = Scheme.RANDOM if options.scheme == Scheme.GRID else options.scheme
     folds = make_folds(data, gaps, replace(options, scheme=scheme, seed=options.seed + 1))
-    if brief and folds and len(folds[0].scored) >= _PLENTY_IN_ONE:
-        folds = folds[:1]
-    elif sum(len(fold.scored) for fold in folds) > _PLENTY_HIDDEN:
+    if sum(len(fold.scored) for fold in folds) > _PLENTY_HIDDEN:
         folds = folds[:_FOLDS_WHEN_PLENTY]
     return [Fold(fold.hidden, fold.scored[:: ceiling_division(len(fold.scored), _MOST_LEARNT)]) for fold in folds]
 
