@@ -15,7 +15,7 @@ import numpy as np
 from running import ROOT, command, environment
 
 from gapmend.algorithms import Panel, Progress, Stack, sample_stack
-from gapmend.formats.tables.wide import write_wide
+from gapmend.formats.tables.write.wide import write_wide
 
 #: The commit of 1.0.0.
 LAST_RELEASE = "41147b2"

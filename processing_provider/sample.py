@@ -9,7 +9,7 @@ from typing import Any
 from ..algorithms.evaluation.synthetic import CORNER, sample_network, sample_stack
 from ..formats.gdal_calls import spatial_reference
 from ..formats.rasters.grid import Grid
-from ..formats.rasters.outputs import write_stack
+from ..formats.rasters.write.outputs import write_stack
 from ..ui import styles
 from .stations.features import write_series
 from .support.base import Algorithm

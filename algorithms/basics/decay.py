@@ -49,3 +49,8 @@ def fading_sums(values: Floats, kept: float, both_ways: bool = False) -> Floats:
     """
     series = values.T.reshape(-1, len(values))
     return _along_rows(series, kept, both_ways).reshape(values.T.shape).T
+
+
+def nearby(values: Floats, span: float) -> Floats:
+    """K_span: at each step t, the sum of ``values[s] * exp(-|t - s| / span)`` over all steps s."""
+    return fading_sums(values, np.exp(-1 / span), both_ways=True)

@@ -12,7 +12,7 @@ from ..basics.options import Kind, Options
 from ..basics.progress import Progress
 from ..data.dataset import Data, Dataset
 from ..data.estimate import Estimate
-from ..data.kind_detection import INDIRECT_KINDS
+from ..screening.detection import INDIRECT_KINDS
 from .kinds import fill_classes, fill_directions, indicator, sines
 from .method import Method, Request
 from .night import at_night

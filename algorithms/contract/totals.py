@@ -8,7 +8,7 @@ from ..basics.arrays import Array, Bools, Cells, Floats, Ints, divide
 from ..basics.gaps import flanks
 from ..basics.times import DAY, count_of, is_calendar
 from ..data.estimate import Estimate
-from ..data.kind_detection import RESET_SHARE
+from ..screening.detection import RESET_SHARE
 from .kinds import FillAmounts
 
 #: Every step rises by at least this share of the largest total, so that a rise that nothing explains is spread evenly.

@@ -20,8 +20,8 @@ from ..basics.progress import Progress
 from ..basics.times import broad_seasons
 from ..contract.method import Method
 from ..data.dataset import Data
-from ..data.preparation import prepare
-from ..data.screening import screen
+from ..screening.preparation import prepare
+from ..screening.screen import screen
 from .scores import fold_rmse, score
 from .trials import Trial, run_trials
 from .tuning import LEAST_FILLED

@@ -14,8 +14,8 @@ from scipy import ndimage
 from ..basics.arrays import Bools, Cells, Ints, ceiling_division
 from ..basics.gaps import length_classes, runs
 from ..basics.options import Options, Scheme
-from ..data.raster_haze import WIDEST_RIM
 from ..data.stack import Stack
+from ..screening.rasters.haze import WIDEST_RIM
 from .folds import FOLDS, MOST_HIDDEN_SHARE, Fold
 from .hiding import MOST_SCORED_PIXELS, make_folds, patches
 

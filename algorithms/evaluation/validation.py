@@ -16,8 +16,8 @@ from ..basics.progress import Progress, run_jobs
 from ..contract.method import Method
 from ..contract.predict import predict
 from ..data.dataset import Data
-from ..data.preparation import prepare
-from ..data.screening import screen
+from ..screening.preparation import prepare
+from ..screening.screen import screen
 from .calibration import MOST_VALUES, Calibration, least_values
 from .evidence import Evidence
 from .folds import FOLDS, Fold

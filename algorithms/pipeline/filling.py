@@ -19,13 +19,13 @@ from ..basics.progress import Progress, run_jobs
 from ..contract.method import Method
 from ..data.dataset import Data
 from ..data.estimate import Estimate, Table
-from ..data.preparation import prepare
-from ..data.screening import Screened, screen
 from ..evaluation.folds import FEW_FOLDS, FOLDS, Fold
 from ..evaluation.trial_fills import split_threads
 from ..evaluation.tuning import settle
 from ..evaluation.validation import Validation, validate
 from ..evaluation.widening import validation_folds
+from ..screening.preparation import prepare
+from ..screening.screen import Screened, screen
 from .outcome import log_outcome as log_outcome
 from .plan import Plan
 from .result import Result

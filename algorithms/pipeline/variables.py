@@ -13,11 +13,11 @@ from ..basics.errors import InputError, listing, require
 from ..basics.options import Options
 from ..basics.progress import Progress
 from ..contract.method import Method
-from ..data.driver_values import about, as_amounts
 from ..data.panel import Panel
-from ..data.preparation import prepare
-from ..data.screening import screen
 from ..methods.stations.auto import AutoStations
+from ..screening.driver_values import about, as_amounts
+from ..screening.preparation import prepare
+from ..screening.screen import screen
 from .filling import fill
 from .ordering import keep_order
 from .result import Result

@@ -16,9 +16,9 @@ from ...algorithms.pipeline.tiling.windows import Window
 from ..cf_missing import CfMissing
 from ..gdal_calls import checked, configured
 from .classes import Classes
-from .coordinates import Turned
+from .discover.coordinates import Turned
+from .discover.sources import Ranges, Source
 from .grid import Grid
-from .sources import Ranges, Source
 
 __all__ = ["Band", "Source", "TimeAxis", "in_ranges", "open_raster"]
 

@@ -12,15 +12,15 @@ from ...algorithms.basics.arrays import Array, Ints
 from ...algorithms.basics.errors import InputError, require
 from ...algorithms.basics.times import count_of, is_calendar
 from ...algorithms.data.seasons import ImageSeasons
-from .absent import absent_dates, regular_images
 from .bands import Band
 from .classes import Classes
-from .dating import find_dates
-from .flags import Flags
+from .discover.absent import absent_dates, regular_images
+from .discover.dating import find_dates
+from .discover.levels import VERSION_AXIS
+from .discover.names import parse_dates
 from .grid import Grid
-from .levels import VERSION_AXIS
-from .names import parse_dates
-from .placing import footprint
+from .known.quality_layers import Flags
+from .read.placing import footprint
 from .settings import SeriesSettings
 
 #: Neighbouring scenes of one pass are taken less than this many seconds apart.

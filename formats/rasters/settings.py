@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...algorithms.basics.errors import require
-from .products import Product
-from .quality import QualityRule
+from .known.products import Product
+from .known.quality import QualityRule
 
 
 @dataclass(frozen=True)

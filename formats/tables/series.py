@@ -15,20 +15,21 @@ from ...algorithms.basics.times import time_labels
 from ...algorithms.data.panel import Panel
 from ...algorithms.data.timeline import Timeline
 from ..words import has_role, key, plain
-from . import locations, netcdf
-from .archives import unpacked
-from .assemble import Field, Series, as_field, as_panel, clear_codes, drop_events, settle_clock
-from .collect import INSTRUMENT_MARK, Collector, tidy_id
-from .conflicts import explain_conflict
-from .locations import Locations
+from .containers import netcdf
+from .containers.archives import unpacked
+from .containers.rows import Sheet
+from .containers.sheet import WORKBOOK_SUFFIXES
+from .layout.names import split_unit
+from .layout.sources import Sources, sources_in_file, sources_in_folder
 from .log import log_reading, remarking
-from .names import split_unit
+from .read import locations
+from .read.assemble import Field, Series, as_field, as_panel, clear_codes, drop_events, settle_clock
+from .read.collect import INSTRUMENT_MARK, Collector, tidy_id
+from .read.conflicts import explain_conflict
+from .read.locations import Locations
+from .read.resolve import as_series, read_collected_times
 from .reading import Reading, Remark
-from .resolve import as_series, read_collected_times
-from .rows import Sheet
 from .settings import ImportSettings, listed
-from .sheet import WORKBOOK_SUFFIXES
-from .sources import Sources, sources_in_file, sources_in_folder
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from ...algorithms import AutoRasters, Eof, Neighbours, Options, Quantile, Tempo
 from ...algorithms.evaluation.description import PLACE_FACTS
 from ...algorithms.methods.registry import RASTER_METHODS
 from ...algorithms.pipeline.tiling.surveys import compare_store, describe_store, punch_store
-from ...formats.rasters.outputs import PunchOutputs, map_writer, write_errors
+from ...formats.rasters.write.outputs import PunchOutputs, map_writer, write_errors
 from ...ui import styles
 from ...ui.charts.canvas import stretch
 from ...ui.reports.description import description_report

@@ -13,7 +13,7 @@ from ...algorithms.basics.notes import Mark
 from ...algorithms.basics.options import Intervals, Options
 from ...algorithms.pipeline.tiling.cluster import Cluster
 from ...algorithms.pipeline.tiling.run import fill_store
-from ...formats.rasters.outputs import FillOutputs
+from ...formats.rasters.write.outputs import FillOutputs
 from ..support.base import Algorithm
 from ..support.common import fill_outputs, option_settings
 from ..support.destinations import raster_output

@@ -13,8 +13,8 @@ from qgis.core import QgsMapLayer, QgsProcessingUtils, QgsProperty, QgsRasterLay
 from ...algorithms.basics.errors import InputError, require
 from ...formats.inputs import same_file
 from ...formats.rasters.bands import open_raster
-from ...formats.rasters.listing import product_items
-from ...formats.rasters.sources import RASTER_SUFFIXES, LeftOut, Source, find_files, is_collection
+from ...formats.rasters.discover.listing import product_items
+from ...formats.rasters.discover.sources import RASTER_SUFFIXES, LeftOut, Source, find_files, is_collection
 from ..support.run import Run
 from ..support.settings import is_given
 

@@ -14,9 +14,9 @@ from ...algorithms.basics.options import Kind
 from ...algorithms.data.stack import Stack
 from ...algorithms.pipeline.result import Result
 from ...formats.rasters.bands import Band
-from ...formats.rasters.mosaic import stack_as_vrt
-from ...formats.rasters.outputs import FillOutputs
 from ...formats.rasters.series import Series
+from ...formats.rasters.write.mosaic import stack_as_vrt
+from ...formats.rasters.write.outputs import FillOutputs
 from ...ui import styles
 from ...ui.charts.canvas import stretch
 from ...ui.layer_times import INPUT_OF

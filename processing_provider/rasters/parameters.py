@@ -12,7 +12,7 @@ from qgis.core import (
 )
 
 from ...algorithms.pipeline.tiling.windows import Budget
-from ...formats.rasters.products import NO_PRODUCT, PRODUCTS
+from ...formats.rasters.known.products import NO_PRODUCT, PRODUCTS
 from ...formats.rasters.settings import SeriesSettings
 from ..support.settings import Choice, Flag, Group, Number, Setting, Text, Whole, explained, is_given
 

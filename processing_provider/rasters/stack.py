@@ -15,14 +15,14 @@ from ...algorithms.basics.errors import listing, require
 from ...algorithms.basics.options import Kind, Options
 from ...algorithms.pipeline.tiling.store import Store
 from ...algorithms.pipeline.tiling.windows import Budget
-from ...formats.rasters.account import log_findings
-from ...formats.rasters.driver_stacks import find_drivers, lay_driver
-from ...formats.rasters.findings import Inputs, examine
-from ...formats.rasters.outputs import StoredStack
-from ...formats.rasters.overlays import Polygons
+from ...formats.rasters.discover.account import log_findings
+from ...formats.rasters.discover.findings import Inputs, examine
+from ...formats.rasters.discover.sources import RASTER_SUFFIXES, Source, discard, unpack
+from ...formats.rasters.read.driver_stacks import find_drivers, lay_driver
+from ...formats.rasters.read.overlays import Polygons
+from ...formats.rasters.read.survey import survey
 from ...formats.rasters.series import Series
-from ...formats.rasters.sources import RASTER_SUFFIXES, Source, discard, unpack
-from ...formats.rasters.survey import survey
+from ...formats.rasters.write.outputs import StoredStack
 from ...formats.workspace import workspace
 from ..support.run import Run
 from .layers import RasterLayers, no_rasters

@@ -14,9 +14,9 @@ from ...algorithms.basics.arrays import Floats
 from ...algorithms.basics.errors import listing, require
 from ...algorithms.basics.progress import Progress
 from ...formats.gdal_calls import spatial_reference
-from ...formats.rasters.points import Points
-from ...formats.rasters.sources import discard, unpack
-from ...formats.rasters.station_drivers import DriverSettings, read_drivers
+from ...formats.rasters.discover.sources import discard, unpack
+from ...formats.rasters.read.points import Points
+from ...formats.rasters.read.station_drivers import DriverSettings, read_drivers
 from ...ui import compat
 from ..rasters.layers import RasterLayers, no_rasters
 from ..rasters.parameters import Layers

@@ -13,9 +13,9 @@ from qgis.core import QgsProcessingOutputNumber
 from ...algorithms import AutoStations, Cutoff, Flknn, Options, Rule, Sdpd, Simple, Svd, compare
 from ...algorithms.basics.missing_codes import coded_cells
 from ...algorithms.data.panel import Panel
-from ...algorithms.data.screening import screen
 from ...algorithms.evaluation.description import PLACE_FACTS, Description
 from ...algorithms.methods.registry import STATION_METHODS
+from ...algorithms.screening.screen import screen
 from ...ui import styles
 from ...ui.reports.description import description_report
 from ..support import common

@@ -16,9 +16,9 @@ from ...algorithms.basics.errors import counted, listing, require
 from ...algorithms.basics.progress import Progress
 from ...algorithms.data.panel import Panel
 from ...formats.provenance import in_words
-from ...formats.tables.precision import observed_decimals, rounded_fills
-from ...formats.tables.wide import Flags, write_flags, write_wide
-from ...formats.tables.workbook import write_workbook
+from ...formats.tables.write.precision import observed_decimals, rounded_fills
+from ...formats.tables.write.wide import Flags, write_flags, write_wide
+from ...formats.tables.write.workbook import write_workbook
 from ..support.base import Algorithm
 from ..support.run import Run
 from ..support.settings import Flag, explained

@@ -10,10 +10,10 @@ import numpy as np
 from ...algorithms.basics.notes import Mark, Note, has_mark, is_filled
 from ...algorithms.basics.options import Intervals, Options
 from ...algorithms.data.panel import Panel
-from ...algorithms.data.suspects.stations import Fault
 from ...algorithms.methods.stations.flknn import Flknn
 from ...algorithms.pipeline.filling import fill
 from ...algorithms.pipeline.result import Result
+from ...algorithms.screening.stations.suspects import Fault
 from ...ui.station_style import filled_style
 from ..support.base import Algorithm
 from ..support.common import fill_outputs, finish_fill, option_settings

@@ -10,10 +10,10 @@ from ...algorithms.basics.arrays import Floats
 from ...algorithms.basics.missing_codes import coded_cells
 from ...algorithms.basics.options import Kind
 from ...algorithms.basics.progress import Progress
-from ...algorithms.data.driver_values import repeats
 from ...algorithms.data.panel import Panel
 from ...algorithms.methods.stations.auto import driver_gain
 from ...algorithms.pipeline.result import Result
+from ...algorithms.screening.driver_values import repeats
 from ...formats.words import has_role
 from ..support.run import Run
 from .layer import StationSource

@@ -20,10 +20,10 @@ from qgis.core import (
 
 from ...algorithms.basics.errors import InputError, listing, require
 from ...formats.codes import parse_table_codes
-from ...formats.tables.rows import GEOMETRY_COLUMNS, Sheet
+from ...formats.tables.containers.rows import GEOMETRY_COLUMNS, Sheet
+from ...formats.tables.containers.sheet import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, open_sheets
 from ...formats.tables.series import Network, files_in, read_network
 from ...formats.tables.settings import ImportSettings, Shape
-from ...formats.tables.sheet import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, open_sheets
 from ...ui import compat
 from ...ui.station_style import series_style
 from ..support.base import Algorithm

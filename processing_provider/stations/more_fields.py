@@ -11,10 +11,10 @@ from ...algorithms.basics.options import Kind, Options
 from ...algorithms.basics.progress import Progress
 from ...algorithms.basics.transforms import Transform
 from ...algorithms.contract.method import Method
-from ...algorithms.data.driver_values import about, codes_in
 from ...algorithms.data.panel import Panel
 from ...algorithms.pipeline.result import Result
 from ...algorithms.pipeline.variables import fill_variables
+from ...algorithms.screening.driver_values import about, codes_in
 from ...formats.words import find_column
 from ...ui.reports.variables import variables_metrics, variables_report
 from ..support.common import fill_numbers

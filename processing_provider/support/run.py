@@ -21,7 +21,7 @@ from ...algorithms.basics.errors import InputError, require
 from ...algorithms.basics.pace import paced
 from ...algorithms.basics.progress import Progress
 from ...formats.provenance import in_words, provenance
-from ...formats.rasters.writer import check_format
+from ...formats.rasters.write.writer import check_format
 from ...formats.staging import Staging
 from ...ui.parameter_names import Label, with_labels
 from ...ui.reports.page import Page

@@ -11,7 +11,7 @@ from qgis.core import QgsMapLayer, QgsRasterLayer, QgsVectorLayer
 
 from ...formats.geopackage import table_names
 from ...formats.rasters.bands import open_raster
-from ...formats.rasters.sources import RASTER_SUFFIXES
+from ...formats.rasters.discover.sources import RASTER_SUFFIXES
 from ...ui import compat
 from .destinations import Destination
 

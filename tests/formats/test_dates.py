@@ -9,8 +9,8 @@ from gapmend.algorithms import InputError
 from gapmend.algorithms.data.seasons import ImageSeasons
 from gapmend.algorithms.data.timeline import Timeline
 from gapmend.formats.dates import DateFormat, read_times
-from gapmend.formats.rasters.absent import absent_dates
-from gapmend.formats.rasters.names import date_in
+from gapmend.formats.rasters.discover.absent import absent_dates
+from gapmend.formats.rasters.discover.names import date_in
 
 DAYS = st.dates(dt.date(1850, 1, 1), dt.date(2100, 1, 1))
 FORMS = "%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d %b %Y", "%B %d, %Y", "%d-%b-%Y"

@@ -14,9 +14,9 @@ from osgeo import gdal
 from gapmend.algorithms import InputError, Progress
 from gapmend.algorithms.data.panel import Duplicates
 from gapmend.formats.numbers import DecimalMark
+from gapmend.formats.tables.containers.sheet import open_sheets
 from gapmend.formats.tables.series import read_network
 from gapmend.formats.tables.settings import ImportSettings
-from gapmend.formats.tables.sheet import open_sheets
 
 IDS, DAYS = ["00433", "Köln"], pd.date_range("2020-01-11", periods=4)
 VALUES = np.array([[1.5, 10.25], [np.nan, 0], [-3, np.nan], [1234.5, 7]])

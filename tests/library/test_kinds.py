@@ -23,7 +23,7 @@ from gapmend import (
     fill,
 )
 from gapmend.algorithms.contract.kinds import turn
-from gapmend.algorithms.data.kind_detection import resolve_kind
+from gapmend.algorithms.screening.detection import resolve_kind
 
 LINEAR = Simple(Rule.LINEAR)
 

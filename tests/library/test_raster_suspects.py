@@ -14,10 +14,10 @@ from stores import fill_in_tiles, store_of
 
 from gapmend.algorithms import AutoRasters, Kind, Mark, Note, Options, Progress, Stack, Suspects, Temporal, fill
 from gapmend.algorithms.basics.notes import has_mark
-from gapmend.algorithms.data import raster_suspects
-from gapmend.algorithms.data.raster_suspects import RasterFault, find_faults
 from gapmend.algorithms.evaluation.synthetic import smooth_noise
 from gapmend.algorithms.pipeline.tiling.surveys import describe_store
+from gapmend.algorithms.screening.rasters import suspects as raster_suspects
+from gapmend.algorithms.screening.rasters.suspects import RasterFault, find_faults
 
 PLAIN = Options(validate=False, threads=1)
 

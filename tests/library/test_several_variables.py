@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 from gapmend import AutoStations, Flknn, InputError, Kind, Options, Panel, Progress, Rule, Simple, fill, fill_frame
 from gapmend.algorithms.basics.missing_codes import CodeRange
 from gapmend.algorithms.data.alignment import on_timeline
-from gapmend.algorithms.data.driver_values import codes_in
 from gapmend.algorithms.data.situations import Trait, has_trait
 from gapmend.algorithms.data.timeline import Timeline
 from gapmend.algorithms.pipeline.ordering import is_below
 from gapmend.algorithms.pipeline.variables import fill_variables
+from gapmend.algorithms.screening.driver_values import codes_in
 
 QUICK = Options(validate=False, threads=1)
 

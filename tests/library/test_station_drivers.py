@@ -12,13 +12,13 @@ from scipy import signal
 
 from gapmend.algorithms import AutoStations, Options, Panel, Progress, fill
 from gapmend.algorithms.contract.method import Request
+from gapmend.algorithms.drivers.stations.adjustment import slow_errors
+from gapmend.algorithms.drivers.stations.learner import Features, Training
+from gapmend.algorithms.drivers.stations.readings import impossible
+from gapmend.algorithms.drivers.stations.stores import snow_pack, soil_wetness
 from gapmend.algorithms.methods.stations.auto import driver_gain
 from gapmend.algorithms.methods.stations.auto.blend import Blend
 from gapmend.algorithms.methods.stations.auto.candidates import Candidates, Model
-from gapmend.algorithms.methods.stations.auto.drivers.adjustment import slow_errors
-from gapmend.algorithms.methods.stations.auto.drivers.learner import Features, Training
-from gapmend.algorithms.methods.stations.auto.drivers.readings import impossible
-from gapmend.algorithms.methods.stations.auto.drivers.stores import snow_pack, soil_wetness
 
 STEPS = 1100
 

@@ -7,7 +7,7 @@ from realdata import panel
 
 from gapmend import AutoStations, Kind, Mark, Mice, Note, Options, Panel, Progress, Suspects, Svd, fill
 from gapmend.algorithms.basics.notes import has_mark
-from gapmend.algorithms.data.suspects.stations import Fault, find_faults
+from gapmend.algorithms.screening.stations.suspects import Fault, find_faults
 
 
 def network(kind, stations=6, seed=0):

@@ -36,7 +36,7 @@ def test_the_fourier_fill_of_a_long_record(packages):
 @pytest.mark.parametrize("step", ["16 days", "1 month", "1 year"])
 def test_dates_over_more_than_68_years(packages, step):
     wide, narrow = (
-        part(one, "formats.rasters.names").parse_dates(f"1900-01-01 every {step}", 2000) for one in packages
+        part(one, "formats.rasters.discover.names").parse_dates(f"1900-01-01 every {step}", 2000) for one in packages
     )
     np.testing.assert_array_equal(narrow, wide)
 

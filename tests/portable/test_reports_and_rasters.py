@@ -14,8 +14,8 @@ from gapmend.formats.gdal_calls import spatial_reference
 from gapmend.formats.geopackage import require_writable, table_names, tables_added
 from gapmend.formats.rasters.bands import Source
 from gapmend.formats.rasters.grid import Grid
-from gapmend.formats.rasters.outputs import write_stack
-from gapmend.formats.rasters.pixel import read_pixel
+from gapmend.formats.rasters.read.pixel import read_pixel
+from gapmend.formats.rasters.write.outputs import write_stack
 from gapmend.ui.reports.comparison import comparison_report
 from gapmend.ui.reports.description import description_report
 from gapmend.ui.reports.fill import fill_report

@@ -14,9 +14,9 @@ from running import Refused
 
 from gapmend import Panel, Progress
 from gapmend.formats.gdal_calls import spatial_reference
-from gapmend.formats.rasters.points import Points
-from gapmend.formats.rasters.sources import Source
-from gapmend.formats.rasters.station_drivers import DriverSettings, read_drivers
+from gapmend.formats.rasters.discover.sources import Source
+from gapmend.formats.rasters.read.points import Points
+from gapmend.formats.rasters.read.station_drivers import DriverSettings, read_drivers
 from gapmend.processing_provider.stations.variable import variable_of
 
 DAYS = np.datetime64("2020-01-01") + np.arange(200)

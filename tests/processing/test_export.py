@@ -14,8 +14,8 @@ from qgis.core import QgsProcessingContext
 from running import Refused
 
 from gapmend.algorithms import Panel, Progress
-from gapmend.formats.tables.precision import observed_decimals
-from gapmend.formats.tables.workbook import write_workbook
+from gapmend.formats.tables.write.precision import observed_decimals
+from gapmend.formats.tables.write.workbook import write_workbook
 
 FILLED = """station,time,filled,status,tmin,tmin_filled,tmin_status
 =A<,2020-01-01,1.5,observed,3,3,observed

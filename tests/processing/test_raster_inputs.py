@@ -12,7 +12,7 @@ from qgis.core import QgsProcessingOutputLayerDefinition, QgsProcessingUtils, Qg
 from running import Refused
 
 from gapmend.formats.rasters.bands import Source
-from gapmend.formats.rasters.pixel import read_pixel
+from gapmend.formats.rasters.read.pixel import read_pixel
 
 LOW, HIGH = field(100, 900), field(5000, 9000, seed=1)
 CLOUD = np.zeros(SHAPE, bool)

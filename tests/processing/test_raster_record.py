@@ -8,7 +8,7 @@ from examples import images, read_raster, write_tif
 from osgeo import gdal
 
 from gapmend.formats.rasters.bands import Source
-from gapmend.formats.rasters.pixel import pixel_at, read_pixel
+from gapmend.formats.rasters.read.pixel import pixel_at, read_pixel
 
 STACK, _ = images()
 PIXELS = [(0, 0), (5, 20), (23, 27), (12, 3)]

@@ -13,17 +13,17 @@ import numpy as np
 from ...algorithms.basics.errors import InputError, counted, listing, require
 from ...algorithms.basics.progress import Progress
 from ...algorithms.basics.times import time_labels
-from ...formats.rasters.account import log_findings
-from ...formats.rasters.findings import Findings, Inputs, examine
+from ...formats.rasters.discover.account import log_findings
+from ...formats.rasters.discover.findings import Findings, Inputs, examine
+from ...formats.rasters.discover.sources import Source, find_files, is_collection, unpack
+from ...formats.rasters.discover.variables import find_variables
 from ...formats.rasters.settings import SeriesSettings
-from ...formats.rasters.sources import Source, find_files, is_collection, unpack
-from ...formats.rasters.variables import find_variables
-from ...formats.tables.archives import unpacked
-from ...formats.tables.netcdf import is_netcdf
-from ...formats.tables.rows import Sheet
+from ...formats.tables.containers.archives import unpacked
+from ...formats.tables.containers.netcdf import is_netcdf
+from ...formats.tables.containers.rows import Sheet
+from ...formats.tables.containers.sheet import open_sheets
 from ...formats.tables.series import Network, files_in, read_network
 from ...formats.tables.settings import ImportSettings
-from ...formats.tables.sheet import open_sheets
 from ..reports.facts import period_in_words
 
 _SHOWN_ROWS = 12

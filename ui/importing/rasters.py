@@ -10,7 +10,7 @@ from qgis.core import QgsVectorLayer
 from qgis.PyQt.QtWidgets import QWidget
 
 from ...algorithms.basics.progress import Progress
-from ...formats.rasters.products import NO_PRODUCT, PRODUCTS
+from ...formats.rasters.known.products import NO_PRODUCT, PRODUCTS
 from ...formats.rasters.settings import SeriesSettings
 from .dialog import Opener, PreviewDialog
 from .preview import Preview, raster_preview

@@ -15,7 +15,7 @@ from ...algorithms.basics.errors import InputError
 from ...algorithms.basics.notes import Mark, has_mark
 from ...algorithms.basics.times import time_labels
 from ...formats.rasters.bands import Source
-from ...formats.rasters.pixel import pixel_at, read_pixel, unit_at
+from ...formats.rasters.read.pixel import pixel_at, read_pixel, unit_at
 from ..charts.fills import FilledSeries
 from ..reports.facts import unit_in_words
 

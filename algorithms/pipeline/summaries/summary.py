@@ -16,13 +16,13 @@ from ...basics.options import Intervals, Options
 from ...basics.progress import Progress
 from ...contract.method import Method
 from ...data.estimate import Estimate
-from ...data.kind_detection import INDIRECT_KINDS, resolve_kind
 from ...data.panel import Panel
-from ...data.preparation import prepare
 from ...evaluation.calibration import MOST_VALUES
 from ...evaluation.evidence import Evidence
 from ...evaluation.validation import HiddenValues
 from ...methods.stations.auto import AutoStations
+from ...screening.detection import INDIRECT_KINDS, resolve_kind
+from ...screening.preparation import prepare
 from ..filling import fill
 from ..intervals import UNTESTED_FACTOR
 from ..result import Result

@@ -11,7 +11,7 @@ from ...basics.arrays import Array, Floats, Ints, ceiling_division, value_range
 from ...basics.filters import block_sums
 from ...basics.missing_codes import equals_code
 from ...basics.progress import Progress
-from ...data.raster_suspects import SQUARE
+from ...screening.rasters.suspects import SQUARE
 from .store import Census, Planes, squares_of
 from .windows import Window, chunks
 

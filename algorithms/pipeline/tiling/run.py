@@ -16,10 +16,10 @@ from ...basics.progress import Progress, one_ahead
 from ...basics.version import BUILD
 from ...contract.raster_method import RasterMethod
 from ...data.estimate import Estimate, Table
-from ...data.preparation import NOTHING_OBSERVED
 from ...data.stack import Stack
 from ...evaluation.tuning import settle
 from ...evaluation.validation import summarise
+from ...screening.preparation import NOTHING_OBSERVED
 from ..filling import check_intervals
 from ..outcome import log_outcome
 from ..plan import Plan

@@ -11,10 +11,10 @@ from ...basics.arrays import Floats, value_range
 from ...basics.filters import block_sums
 from ...basics.options import Kind, Options, Suspects
 from ...basics.progress import Progress
-from ...data.kind_detection import resolve_bounds, resolve_kind
 from ...data.raster_seasons import SEASON_REACH, blind_seasons, has_seasons
-from ...data.raster_suspects import SQUARE, FaultTally, Screen
-from ...data.screening import FATES, warn_of_suspects
+from ...screening.detection import resolve_bounds, resolve_kind
+from ...screening.rasters.suspects import SQUARE, FaultTally, Screen
+from ...screening.screen import FATES, warn_of_suspects
 from .samples import middle_window
 from .store import Planes, Store, squares_of
 from .windows import Budget, Window, chunks

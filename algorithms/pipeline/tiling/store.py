@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from ...basics.arrays import Array, Bools, Floats, Ints, ceiling_division
-from ...data.raster_suspects import SQUARE
 from ...data.seasons import ImageSeasons
 from ...data.stack import Stack, Whole
+from ...screening.rasters.suspects import SQUARE
 from .windows import Window
 
 #: A fingerprint has this many hexadecimal digits: ample against chance, and short enough for a path on Windows.

@@ -12,12 +12,12 @@ from ...basics.errors import counted
 from ...basics.options import Options, Suspects
 from ...basics.progress import Progress
 from ...contract.raster_method import RasterMethod
-from ...data.kind_detection import resolve_kind
-from ...data.raster_suspects import FaultTally
 from ...evaluation.comparison import Comparison, run_entries, tuned_if_possible
 from ...evaluation.description import PLACE_FACTS, Description
 from ...evaluation.simulation import Punch, Simulation
 from ...evaluation.trials import Trial
+from ...screening.detection import resolve_kind
+from ...screening.rasters.suspects import FaultTally
 from .run import check_store
 from .samples import middle_window, sample_windows, trials_on
 from .screening import find_suspects, screen_store

@@ -11,10 +11,10 @@ from like_windows import open_inodes
 from gapmend.algorithms import Options
 from gapmend.algorithms.basics.progress import Progress
 from gapmend.algorithms.pipeline.tiling.windows import Window
-from gapmend.formats.rasters.findings import Inputs, examine
+from gapmend.formats.rasters.discover.findings import Inputs, examine
+from gapmend.formats.rasters.discover.sources import Source, find_files, unpack
+from gapmend.formats.rasters.read.survey import survey
 from gapmend.formats.rasters.settings import SeriesSettings
-from gapmend.formats.rasters.sources import Source, find_files, unpack
-from gapmend.formats.rasters.survey import survey
 
 VALUES = field(2000, 8000)
 

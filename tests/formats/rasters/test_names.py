@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gapmend.formats.rasters.hdf_eos import grid_in_structure
-from gapmend.formats.rasters.heaps import Heaps
-from gapmend.formats.rasters.names import date_in, dates_in, natural_key, parse_dates
-from gapmend.formats.rasters.sources import Source
-from gapmend.formats.rasters.storage import Storage
+from gapmend.formats.rasters.discover.hdf_eos import grid_in_structure
+from gapmend.formats.rasters.discover.names import date_in, dates_in, natural_key, parse_dates
+from gapmend.formats.rasters.discover.sources import Source
+from gapmend.formats.rasters.read.undeclared_masks import Heaps
+from gapmend.formats.rasters.write.storage import Storage
 
 
 @pytest.mark.parametrize(

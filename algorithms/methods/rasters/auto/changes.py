@@ -7,8 +7,14 @@ import numpy as np
 from ....basics.arrays import Cells, Floats, groups
 from ....basics.gaps import flanks
 from ....basics.progress import Progress
-from ....data.raster_anomalies import date_levels, less_levels, median_and_deviation, neighbours_in_time, usual_range
 from ....data.stack import Stack
+from ....screening.rasters.anomalies import (
+    date_levels,
+    less_levels,
+    median_and_deviation,
+    neighbours_in_time,
+    usual_range,
+)
 
 #: A step across a gap is sudden if it is this many deviations of the steps that the image's pixels take...
 _LEAST_DEVIATIONS = 6

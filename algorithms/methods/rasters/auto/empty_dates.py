@@ -15,8 +15,8 @@ from scipy import spatial
 
 from ....basics.arrays import Array, Bools, Floats, Ints
 from ....basics.progress import Progress
+from ....drivers.rasters import Driver
 from .calendar import MOST_DATES, Calendar, Covariance, left_out_error
-from .drivers import Driver
 
 #: The yearly cycle is also tried twice as broad.
 _WIDER_DECAY = 2

@@ -14,13 +14,13 @@ from ....basics.progress import Progress
 from ....contract.method import Request
 from ....contract.raster_method import RasterMethod
 from ....data.estimate import Estimate, Table
-from ....data.raster_anomalies import is_intermittent
 from ....data.stack import Stack
 from ....evaluation.folds import Fold
 from ....evaluation.hiding import make_folds
 from ....evaluation.scores import score
 from ....evaluation.trial_fills import TrialFill, run_trial_fills
 from ....evaluation.trials import naive_fill
+from ....screening.rasters.anomalies import is_intermittent
 from .changes import sudden_spans
 from .choices import amount_choices, class_choices
 from .classes import DEFAULT_WEIGHTS, fill_classes, learn_weights

@@ -14,9 +14,9 @@ from ....basics.arrays import Array, Bools, Floats, Ints
 from ....basics.filters import across_seam, blur_details, smooth_fill, within_seam
 from ....basics.progress import Progress, run_jobs
 from ....data.stack import Stack
+from ....drivers.rasters import Driver
 from .calendar import Calendar
 from .covers import COVERS, cover_memberships
-from .drivers import Driver
 from .empty_dates import EmptyDates
 
 #: Dates are compared on this many pixels, which give a correlation to about 0.02.

@@ -10,7 +10,7 @@ from ....basics.arrays import Array, Bools, Floats, groups, value_range
 from ....basics.progress import Progress, run_jobs
 from ....contract.method import Request
 from ....data.stack import Stack
-from .drivers import prepared_drivers
+from ....drivers.rasters import prepared_drivers
 from .image import LEAST_PIXELS, Stages, regressed_image, unseen_image
 from .predictors import Predictors
 

@@ -4,7 +4,7 @@ docs/methods/automatic-stations.md derives it; the section numbers in these modu
 Read :mod:`.method` first, then :mod:`.models`, which calls the rest.
 """
 
-from .drivers import driver_gain
+from ....drivers.stations import driver_gain
 from .method import AutoStations
 
 __all__ = ["AutoStations", "driver_gain"]

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....basics.arrays import Bools, Floats, ceiling_division, mean_of_present, standardised
+from ....data.anomalies import FEW_READINGS
 from ....data.panel import Panel
-from .anomalies import FEW_READINGS
 from .blend import Blend
 from .structural import suits
 

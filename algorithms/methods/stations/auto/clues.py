@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ....basics.arrays import Floats, Ints
+from ....data.anomalies import RootScale
+from ....data.cycles import cycles
 from ....data.timeline import Timeline
-from .anomalies import RootScale
 from .candidates import Gap
 from .same_time import SameTime
-from .seasons import cycles
 
 #: A cell's neighbours are the first so many with a value, among its station's so many most correlated.
 _NEIGHBOURS = 5

@@ -8,16 +8,16 @@ from ....basics.arrays import Floats
 from ....basics.errors import counted
 from ....basics.options import Options
 from ....basics.progress import Progress
+from ....data.cycles import borrowers, cycles, harmonics, own_grams
 from ....data.estimate import Table
 from ....data.panel import Panel
+from ....drivers.stations import driver_gain
+from ....drivers.stations.readings import cleaned
 from ....evaluation.scores import score
 from .blend import LEAST_VALUES, Blend
 from .candidates import Candidates, Model
 from .choices import ROOTS, Choices, constant_stations
 from .clusters import MOST_STATIONS
-from .drivers import driver_gain
-from .drivers.readings import cleaned
-from .seasons import borrowers, cycles, harmonics, own_grams
 
 #: Drivers that leave this share of the error have not helped.
 _NO_GAIN = 0.99

@@ -7,11 +7,12 @@ from contextlib import suppress
 import numpy as np
 
 from ....basics.arrays import Floats, Ints
+from ....basics.decay import nearby
 from ....basics.progress import Progress
 from .candidates import Model
 from .lagged import Lagged
 from .same_time import SameTime
-from .smoothing import bridged, memory, nearby, smoothed
+from .smoothing import bridged, memory, smoothed
 
 #: Below this lag-1 correlation of the anomalies, neighbouring times have nothing to add.
 LEAST_MEMORY = 0.25

@@ -9,13 +9,13 @@ import numpy as np
 from ....basics.arrays import Cells, Floats, standardised
 from ....basics.gaps import interpolate
 from ....basics.progress import Progress
+from ....data.anomalies import RootScale
 from ....data.timeline import Timeline
+from ....drivers.stations import Prediction
 from . import structural
-from .anomalies import RootScale
 from .candidates import Candidates, Gap, Model, usual_estimate
 from .choices import Choices
 from .clues import clues, situation
-from .drivers import Prediction
 from .fits import Fits
 from .showers import rain_ceiling
 

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from ....basics.arrays import Ints
+from ....basics.arrays import Floats, Ints
 from ....basics.progress import Outcome, Progress, run_jobs
 from ....contract.method import Request
+from ....data.anomalies import Anomalies
+from ....data.cycles import harmonics
 from ....data.panel import Panel
+from ....drivers.stations import predict_from_drivers
 from .candidates import Candidates
 from .choices import Choices, constant_stations
 from .clusters import Cluster, find_clusters
-from .drivers import predict_from_drivers
+from .fits import Fits
 from .models import Record, estimate_cluster
-from .seasons import harmonics
 
 #: The share of the time that learning from the drivers takes, for the progress bar.
 _LEARNING_SHARE = 0.5
@@ -60,7 +63,8 @@ def for_each_cluster(
         return []
     members = observed[np.unique(np.concatenate([cluster.members for cluster in clusters]))]
     learning = _LEARNING_SHARE if data.drivers else 0.0
-    prediction = predict_from_drivers(data, members, choices.powers[0], request, progress.part(0, learning))
+    fill = partial(_filled, basis=basis, seed=request.seed, progress=progress.part(0, learning))
+    prediction = predict_from_drivers(data, members, choices.powers[0], fill, request, progress.part(0, learning))
 
     def work(cluster: Cluster, watch: Progress) -> Outcome:
         column = np.full(len(data.stations), -1, np.int32)
@@ -76,3 +80,14 @@ def for_each_cluster(
         return use(positions, estimate_cluster(record, choices, cells, request.seed, watch))
 
     return run_jobs(work, clusters, request.threads, progress.part(learning, 1))
+
+
+def _filled(series: Floats, basis: Floats, seed: int, progress: Progress) -> Floats:
+    """The series with the fill of one model in its gaps, kept within each station's observed range."""
+    filled = series.copy()
+    for core, members in find_clusters(series, basis, progress):
+        if np.isnan(series[:, core]).any():
+            anomalies = Anomalies.of(series[:, members], basis)
+            estimates = anomalies.normals + anomalies.scale * Fits(anomalies.values, progress).quick_fill(seed)
+            filled[:, core] = np.where(np.isnan(series[:, core]), estimates[:, : len(core)], series[:, core])
+    return np.asarray(filled.clip(np.nanmin(series, axis=0), np.nanmax(series, axis=0)))

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....basics.arrays import Cells, Floats
-from .anomalies import fit_harmonics
+from ....data.anomalies import fit_harmonics
 from .candidates import Gap
 
 #: If the calendar explains this share of whether a step is 0, the data is no rain, but light or lying snow.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....basics.arrays import Floats, Ints, groups, stretches
-from ....basics.decay import fading_sums
+from ....basics.decay import nearby
 from ....basics.gaps import flanks
 from ....basics.progress import Progress
 
@@ -28,11 +28,6 @@ _HUBER_ROUNDS = 3
 _CELLS_AT_ONCE = 40_000
 #: The greatest lag-1 correlation: at 1, a bridge across a gap would divide by 0.
 _MOST_MEMORY = 0.999
-
-
-def nearby(values: Floats, span: float) -> Floats:
-    """K_span: at each step t, the sum of ``values[s] * exp(-|t - s| / span)`` over all steps s."""
-    return fading_sums(values, np.exp(-1 / span), both_ways=True)
 
 
 def memory(anomalies: Floats) -> float:

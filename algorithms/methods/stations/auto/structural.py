@@ -14,9 +14,9 @@ from scipy import linalg
 
 from ....basics.arrays import Floats, Ints
 from ....basics.progress import Progress
+from ....data.cycles import cycles
 from ....data.timeline import Timeline
 from ..gaussian import inverse
-from .seasons import cycles
 
 #: The cost grows with the cube of the steps, and a longer record is served well by the lagged model.
 MOST_STEPS = 720

@@ -1,1 +1,0 @@
-"""Observations that look wrong, judged against their neighbours in space and time."""

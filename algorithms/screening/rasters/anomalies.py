@@ -1,0 +1,112 @@
+"""What the tests for odd pixels share: each date's level, and each pixel's neighbours in time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...basics.arrays import Array, Floats, ceiling_division, is_often_zero, mean_of_present
+
+#: The standard deviation of a normal variable, over its median absolute deviation.
+_MAD_TO_DEVIATION = 1.4826
+#: A median of about so many values is sure to 2% of their deviation.
+_MEDIAN_SAMPLE = 4000
+#: Steps of the golden ratio are even, and never fall in with the length of a row or of an image.
+_EVEN_SHARES = (np.arange(_MEDIAN_SAMPLE) + 0.5) * (np.sqrt(5) - 1) / 2 % 1
+#: Levels and pattern are fitted in turn so many times, by which the levels have settled.
+_LEVEL_ROUNDS = 3
+#: Anomalies are cut off here, which leaves single precision room for their sums.
+_LARGEST = 1e30
+#: Data is intermittent, like daily rain, if none of it is negative and this share is exactly 0.
+_LEAST_ZEROS = 0.1
+
+
+def even_shares(count: int) -> Floats:
+    """Up to 4,000 numbers that are spread evenly between 0 and 1."""
+    return _EVEN_SHARES[:count]
+
+
+def present(values: Array) -> Array:
+    """An even sample of the values that are not NaN, large enough for a median."""
+    found = values[~np.isnan(values)]
+    if len(found) <= _MEDIAN_SAMPLE:
+        return found
+    return found[(_EVEN_SHARES * len(found)).astype(np.int64)]
+
+
+def median_and_deviation(values: Array) -> tuple[float, float]:
+    """The median of what is not NaN, and a standard deviation that outliers do not sway; NaN if there is nothing."""
+    found = present(values)
+    if not len(found):
+        return np.nan, np.nan
+    median = float(np.median(found))
+    return median, _MAD_TO_DEVIATION * float(np.median(np.abs(found - median)))
+
+
+def is_intermittent(values: Array) -> bool:
+    """Whether amounts are often exactly 0 and never below, as with rain or snow."""
+    return is_often_zero(present(values), _LEAST_ZEROS)
+
+
+def usual_range(anomalies: Array) -> float:
+    """The range of the middle 90% of an image, from values less their date's level; 0 if there are none."""
+    found = present(anomalies)
+    return float(np.ptp(np.quantile(found, [0.05, 0.95]))) if len(found) else 0.0
+
+
+def date_levels(values: Array) -> Floats:
+    """Each image's level in ``value = level of the date + pattern of the pixel``; NaN for an empty image.
+
+    The levels are medians, so that a change in a part of the image does not move them.
+    """
+    matrix = values.reshape(len(values), -1)
+    observed = np.flatnonzero(~np.isnan(matrix).all(axis=0))
+    matrix = matrix[:, observed[:: max(ceiling_division(len(observed), _MEDIAN_SAMPLE), 1)]]
+    levels = np.full(len(matrix), np.nan)
+    pattern = np.zeros(matrix.shape[1])
+    for _ in range(_LEVEL_ROUNDS):
+        for image, row in enumerate(matrix):
+            departures = present(row - pattern)
+            levels[image] = np.median(departures) if len(departures) else np.nan
+        pattern = mean_of_present(matrix - levels[:, None])
+    return levels
+
+
+def less_levels(values: Floats, levels: Floats) -> Array:
+    """The values less their date's level, in single precision. An image whose level is NaN becomes empty."""
+    anomalies = np.empty(values.shape, np.float32)
+    for plane, image, level in zip(anomalies, values, levels):
+        plane[:] = (image - level).clip(-_LARGEST, _LARGEST)
+    return anomalies
+
+
+def neighbours_in_time(values: Array) -> Iterator[tuple[Array, Array]]:
+    """For each image in turn, every pixel's last value before it and its first one after; NaN where it has none."""
+    after = np.empty_like(values)
+    nearest = np.full(values.shape[1:], np.nan, values.dtype)
+    for image in reversed(range(len(values))):
+        after[image] = nearest
+        nearest = np.where(np.isnan(values[image]), nearest, values[image])
+    nearest = np.full(values.shape[1:], np.nan, values.dtype)
+    for image in range(len(values)):
+        yield nearest, after[image]
+        nearest = np.where(np.isnan(values[image]), nearest, values[image])
+
+
+def brackets_in_time(values: Array) -> Iterator[tuple[Array, Array]]:
+    """For each image in turn, the lower and the higher of every pixel's neighbours in time. One alone is both."""
+    for before, after in neighbours_in_time(values):
+        yield np.fmin(before, after), np.fmax(before, after)
+
+
+def lag_deviation(image: Array, lag: int) -> float:
+    """The robust standard deviation of the difference between pixels that lie ``lag`` rows or columns apart."""
+    differences = present(image[lag:] - image[:-lag]), present(image[:, lag:] - image[:, :-lag])
+    return median_and_deviation(np.concatenate(differences))[1]
+
+
+def at_least_usual(deviations: Floats) -> Floats:
+    """Each date's deviation, or the median one if that is larger: a date with few pixels may look calm by chance."""
+    known = deviations[~np.isnan(deviations)]
+    return np.fmax(deviations, np.median(known) if len(known) else np.inf)

@@ -1,0 +1,1 @@
+"""The products that are known by name, and their quality rules."""

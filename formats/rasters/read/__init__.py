@@ -1,0 +1,1 @@
+"""Read the values: into a store, at points, or as layers over a stack."""

@@ -1,0 +1,1 @@
+"""Write filled stacks and the rasters that go with them."""

@@ -1,0 +1,1 @@
+"""Open archives, text files, workbooks, layers and NetCDF files."""

@@ -1,0 +1,1 @@
+"""Find where a table starts, and what each of its columns holds."""

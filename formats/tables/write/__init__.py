@@ -1,0 +1,1 @@
+"""Write panels as wide tables and workbooks."""
