@@ -14,7 +14,7 @@ from realdata import panel, variable
 from gapmend.algorithms import Panel, Summarising, Summary, summarise
 from gapmend.algorithms.basics.arrays import Bools, Floats, groups
 from gapmend.algorithms.basics.progress import Progress
-from gapmend.algorithms.pipeline.summaries.periods import Period, Periods, Tally, exact_statistics
+from gapmend.algorithms.pipeline.summaries.periods import Period, PeriodDraws, Periods, exact_statistics
 
 #: Each network, with the threshold above which steps are counted and the number of draws of the gaps.
 NETWORKS = {"french_rivers": (10, 6), "de_pm10": (50, 2), "aqi36": (150, 2), "danube_discharge": (300, 1)}
@@ -59,7 +59,7 @@ def judge(data: Panel, hidden: Bools, summary: Summary) -> dict[str, Any]:
 def _without_real_gaps(data: Panel, hidden: Bools, draws: Floats, summary: Summary) -> pd.DataFrame:
     """For a network in which no month is complete: the intervals over the steps whose truth is known."""
     months = Periods.of(data.timeline, Period.MONTH)
-    tally = Tally(
+    tally = PeriodDraws(
         np.where(hidden, np.nan, data.values), months, summary.settings.threshold, summary.result.options.level
     )
     step, station = np.nonzero(hidden)

@@ -86,7 +86,7 @@ class Estimate:
         for name in _PER_CELL:
             getattr(self, name)[positions] = getattr(part, name)
 
-    def disown(self, positions: Array) -> None:
+    def mark_baseless(self, positions: Array) -> None:
         """Mark these fills as untested and take their intervals away, as the data gives them no basis."""
         self.marks[positions] |= np.uint8(Mark.UNTESTED)
         self.lower[positions] = np.nan

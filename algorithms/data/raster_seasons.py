@@ -34,8 +34,8 @@ _SINGLE_SQUARE = 33
 SEASON_REACH = _SINGLE_SQUARE - 1
 
 
-class Blindness(IntEnum):
-    """How a missing cell's season was seen: somewhere in time at its pixel, only around it, or not in its region."""
+class UnseenExtent(IntEnum):
+    """How much of the ground around a missing cell never saw its season: none, a small patch, or a region."""
 
     NONE = 0
     PATCH = 1
@@ -50,7 +50,7 @@ def has_seasons(dates: Array) -> bool:
     return bool(np.ptp(days) >= _LEAST_RECORD_DAYS and np.median(np.diff(days)) <= _LONGEST_STEP_DAYS)
 
 
-def blind_seasons(seen: Bools, dates: Array, observed: Ints) -> Array | None:
+def unseen_seasons(seen: Bools, dates: Array, observed: Ints) -> Array | None:
     """Find the cells whose pixel was never observed in their season, although other pixels were.
 
     Parameters
@@ -65,7 +65,7 @@ def blind_seasons(seen: Bools, dates: Array, observed: Ints) -> Array | None:
     Returns
     -------
     array of uint8 or None
-        Each cell's :class:`Blindness`; ``None`` if that is 0 for all.
+        Each cell's :class:`UnseenExtent`; ``None`` if that is 0 for all.
     """
     has_values = observed > 0
     if not has_seasons(dates) or not has_values.any():
@@ -74,20 +74,20 @@ def blind_seasons(seen: Bools, dates: Array, observed: Ints) -> Array | None:
     recurs = _recurs(dates, has_values)
     dark = _in_holes(seen, dates, np.where(recurs, _RECURRING_DAYS, _SINGLE_DAYS)) & ~never_seen
     log_chance = _log_chance(seen, dark, observed)
-    # A cloudier pixel within a dark region is as blind as those around it.
+    # A cloudier pixel within a dark region lacks the season like those around it.
     unlikely = ndimage.maximum_filter(log_chance < np.log(_REGION_BY_CHANCE), _RECURRING_SQUARE)
-    blindness = np.zeros(seen.shape, np.uint8)
+    unseen_extent = np.zeros(seen.shape, np.uint8)
     for image in range(len(seen)):
         own = dark[image] & unlikely
         if not own.any():
             continue
         if recurs[image]:
-            blindness[image][own & (log_chance < np.log(_PATCH_BY_CHANCE))] = Blindness.PATCH
+            unseen_extent[image][own & (log_chance < np.log(_PATCH_BY_CHANCE))] = UnseenExtent.PATCH
         side = _RECURRING_SQUARE if recurs[image] else _SINGLE_SQUARE
         cores = ndimage.minimum_filter(dark[image] | never_seen, side, mode="nearest")
         if cores.any():
-            blindness[image][own & ndimage.maximum_filter(cores, side, mode="nearest")] = Blindness.REGION
-    return blindness if blindness.any() else None
+            unseen_extent[image][own & ndimage.maximum_filter(cores, side, mode="nearest")] = UnseenExtent.REGION
+    return unseen_extent if unseen_extent.any() else None
 
 
 def _recurs(dates: Array, has_values: Bools) -> Bools:

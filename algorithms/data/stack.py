@@ -19,7 +19,7 @@ from ..basics.progress import Progress
 from ..basics.times import as_times, time_labels
 from .dataset import Dataset
 from .raster_drivers import MOST_DRIVERS, mixes_in_time, on_same_extent
-from .raster_seasons import Blindness, blind_seasons, has_seasons
+from .raster_seasons import UnseenExtent, has_seasons, unseen_seasons
 from .seasons import ImageSeasons
 from .situations import Trait
 from .unseen import unseen_steps
@@ -52,8 +52,8 @@ class Whole:
         The number of observed pixels on the whole grid, for each of the tile's images.
     limits : tuple of float
         The least and the greatest observed value of the whole stack.
-    blindness : array or None
-        The ``Blindness`` of each of the tile's cells, as judged on the whole grid; ``None`` if no cell has any.
+    unseen_extent : array or None
+        The ``UnseenExtent`` of each of the tile's cells, as judged on the whole grid; ``None`` if no cell has any.
     """
 
     shape: tuple[int, int]
@@ -61,7 +61,7 @@ class Whole:
     left: int
     observed: Ints
     limits: tuple[float, float]
-    blindness: Array | None = None
+    unseen_extent: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -262,20 +262,20 @@ class Stack(Dataset):
         return np.array([not np.isnan(image).all() for image in self.values])
 
     @cached_property
-    def _blindness(self) -> Array | None:
+    def _unseen_extent(self) -> Array | None:
         if self.whole:
-            return self.whole.blindness
+            return self.whole.unseen_extent
         if not has_seasons(self.dates):
             return None
         seen = ~np.isnan(self.values)
-        return blind_seasons(seen, self.dates, np.count_nonzero(seen, axis=(1, 2)))
+        return unseen_seasons(seen, self.dates, np.count_nonzero(seen, axis=(1, 2)))
 
     def unseen(self, cells: Cells) -> Bools:
         """Which missing cells lie in a season or hour that nobody observed, or in a season that their region lacks."""
         has_values = self.whole.observed > 0 if self.whole else self._has_values
         unseen = unseen_steps(self.dates, has_values)[cells // self.matrix.shape[1]]
-        if self._blindness is not None:
-            unseen |= self._blindness.ravel()[cells] == Blindness.REGION
+        if self._unseen_extent is not None:
+            unseen |= self._unseen_extent.ravel()[cells] == UnseenExtent.REGION
         return unseen
 
     @cached_property
@@ -318,8 +318,8 @@ class Stack(Dataset):
                 extent[members] = np.minimum(ndimage.distance_transform_cdt(gaps)[at], FAR)
         if self._has_values.sum() > _FEW_DATES:
             traits[self._never_seen[place] & ~empty[image]] |= np.uint8(Trait.FEW_VALUES)
-        if self._blindness is not None:
-            traits[self._blindness.ravel()[cells] != Blindness.NONE] |= np.uint8(Trait.OTHER_SEASON)
+        if self._unseen_extent is not None:
+            traits[self._unseen_extent.ravel()[cells] != UnseenExtent.NONE] |= np.uint8(Trait.OTHER_SEASON)
         return traits, extent
 
     def _gaps_around(self, image: int, places: Ints) -> tuple[Bools, tuple[Ints, Ints]]:

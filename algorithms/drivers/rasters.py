@@ -19,20 +19,20 @@ _BULK = 0.02, 0.98
 
 
 @dataclass(frozen=True, eq=False)
-class Driver:
+class RasterDriver:
     """``values`` is dates × rows × columns, of order 1. A date that is not ``available`` is interpolated in time."""
 
     values: Array
     available: Bools
 
 
-def prepared_drivers(data: Stack, rooted: bool, progress: Progress) -> list[Driver]:
+def prepared_drivers(data: Stack, rooted: bool, progress: Progress) -> list[RasterDriver]:
     """Those of a stack's drivers that vary within its study area. With ``rooted``, amounts become their roots."""
     found = [_prepared(values, data, rooted, progress) for values in data.drivers.values()]
     return [driver for driver in found if driver]
 
 
-def _prepared(raw: Array, data: Stack, rooted: bool, progress: Progress) -> Driver | None:
+def _prepared(raw: Array, data: Stack, rooted: bool, progress: Progress) -> RasterDriver | None:
     inside = data.inside
     counts = np.array([np.count_nonzero(inside & ~np.isnan(image)) for image in raw])
     available = counts >= max(_LEAST_SHARE * inside.sum(), 1)
@@ -58,7 +58,7 @@ def _prepared(raw: Array, data: Stack, rooted: bool, progress: Progress) -> Driv
         progress.check()
         values[image] = pattern + smooth_fill(values[image] - pattern)
     _bridge(values, available, data.positions)
-    return Driver(values, available)
+    return RasterDriver(values, available)
 
 
 def _bridge(values: Array, available: Bools, times: Floats) -> None:

@@ -105,7 +105,7 @@ def fill(
     (settled, tables, estimate), validation = _fill_and_validate(screened, method, cells, filling)
     coarse = screened.coarse.ravel()[cells]
     Plan.validated(settled, options, validation).add_intervals(data, cells, estimate, bounding)
-    estimate.disown(coarse & is_filled(estimate.notes))
+    estimate.mark_baseless(coarse & is_filled(estimate.notes))
 
     planes = _planes(screened, observed, cells, estimate)
     result = Result(

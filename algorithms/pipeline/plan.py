@@ -84,4 +84,4 @@ class Plan(Generic[Data]):
             estimate.lower[:] = np.nan
             estimate.upper[:] = np.nan
         if options.extrapolate:
-            estimate.disown(done[data.unseen(cells[done])])
+            estimate.mark_baseless(done[data.unseen(cells[done])])

@@ -21,7 +21,7 @@ from .rasters import suspects as raster_suspects
 from .stations import suspects as station_suspects
 
 #: What a warning says becomes of the suspects.
-FATES = {
+TREATMENTS = {
     Suspects.TRUST: "Suspects are used like any other: set SUSPECTS to 1 to keep them out of the fills",
     Suspects.FLAG: "Suspects are kept and marked, and steer no fill (SUSPECTS)",
     Suspects.REPLACE: "Suspects are replaced and marked (SUSPECTS)",
@@ -37,7 +37,7 @@ class Screened(Generic[Data]):
     data : Panel or Stack
         The data without the observations that were set aside.
     options : Options
-        With the kind, the bounds and the fate of suspects all decided.
+        With the kind, the bounds and the treatment of suspects all decided.
     faults : array of uint8
         Above 0 for each suspect. For stations, it is the :class:`Fault`.
     coarse : array of bool
@@ -66,10 +66,10 @@ class Screened(Generic[Data]):
         return gaps[self.data.ruled_out(gaps, self.options) == 0]
 
 
-def screen(data: Data, automatic: bool, options: Options, progress: Progress, fate: str = "") -> Screened[Data]:
+def screen(data: Data, automatic: bool, options: Options, progress: Progress, treatment: str = "") -> Screened[Data]:
     """Find the data's kind, its coarser stations and its suspects, and say so in the log.
 
-    ``automatic`` tells whether the method is an automatic one, which decides the defaults. ``fate`` ends
+    ``automatic`` tells whether the method is an automatic one, which decides the defaults. ``treatment`` ends
     the warning that names the suspects, where they are only described.
     """
     options = replace(resolve_kind(data, automatic, options, progress), suspects=options.suspects_in(automatic))
@@ -77,7 +77,7 @@ def screen(data: Data, automatic: bool, options: Options, progress: Progress, fa
     comparable = data
     if coarse.any() and not np.isnan(data.values[~coarse]).all():
         comparable = data.without(np.flatnonzero(coarse))
-    faults, tables = _suspects(comparable, options, progress, fate or FATES[options.suspects_in(automatic)])
+    faults, tables = _suspects(comparable, options, progress, treatment or TREATMENTS[options.suspects_in(automatic)])
     if not options.extrapolate:
         data = comparable
     if faults.any() and options.suspects != Suspects.TRUST:
@@ -85,20 +85,20 @@ def screen(data: Data, automatic: bool, options: Options, progress: Progress, fa
     return Screened(data, resolve_bounds(data, options, progress), faults, coarse, tables)
 
 
-def _suspects(data: Dataset, options: Options, progress: Progress, fate: str) -> tuple[Array, list[Table]]:
-    """Each cell's fault, or 0; and a table of them if there are any. A warning names them, with their ``fate``."""
+def _suspects(data: Dataset, options: Options, progress: Progress, treatment: str) -> tuple[Array, list[Table]]:
+    """Each cell's fault, or 0; and a table of them if there are any. A warning names them, with their ``treatment``."""
     screener: Any = raster_suspects if isinstance(data, Stack) else station_suspects
     faults = screener.find_faults(data, options.kind, progress)
     if not faults.any():
         return faults, []
     named, table = screener.list_faults(data, faults)
-    warn_of_suspects(np.count_nonzero(faults), named, fate, progress)
+    warn_of_suspects(np.count_nonzero(faults), named, treatment, progress)
     return faults, [table]
 
 
-def warn_of_suspects(count: int, named: str, fate: str, progress: Progress) -> None:
+def warn_of_suspects(count: int, named: str, treatment: str, progress: Progress) -> None:
     """Log how many suspects there are, the sentence that names them, and what becomes of them."""
-    progress.warn(f"{counted(count, 'suspect observation')}: {named} {fate}.")
+    progress.warn(f"{counted(count, 'suspect observation')}: {named} {treatment}.")
 
 
 def _coarse(data: Dataset, options: Options, progress: Progress) -> Bools:

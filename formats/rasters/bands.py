@@ -17,10 +17,10 @@ from ..cf_missing import CfMissing
 from ..gdal_calls import checked, configured
 from .classes import Classes
 from .discover.coordinates import Turned
-from .discover.sources import Ranges, Source
+from .discover.sources import Ranges, RasterSource
 from .grid import Grid
 
-__all__ = ["Band", "Source", "TimeAxis", "in_ranges", "open_raster"]
+__all__ = ["Band", "RasterSource", "TimeAxis", "in_ranges", "open_raster"]
 
 #: The least float is often written with too few digits.
 _NEARLY_LEAST_FLOAT = -3.4e38
@@ -63,7 +63,7 @@ class Band:
         The file's metadata that tells the product, in lower case.
     """
 
-    source: Source
+    source: RasterSource
     path: str
     number: int
     siblings: int

@@ -19,7 +19,7 @@ from .discover.dating import find_dates
 from .discover.levels import VERSION_AXIS
 from .discover.names import parse_dates
 from .grid import Grid
-from .known.quality_layers import Flags
+from .known.quality_layers import QualityLayer
 from .read.placing import footprint
 from .settings import SeriesSettings
 
@@ -28,7 +28,7 @@ _SAME_PASS = 60
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class ImageSeries:
     """One variable's images, by ascending date.
 
     Attributes
@@ -49,7 +49,7 @@ class Series:
         The known products whose declarations were applied.
     level : str
         The depth or other level, in words.
-    flags, outside : Flags or None
+    flags, outside : QualityLayer or None
         The quality flags, and the product's flags of water or land.
     """
 
@@ -63,8 +63,8 @@ class Series:
     seasons: ImageSeasons
     products: tuple[str, ...] = ()
     level: str = ""
-    flags: Flags | None = None
-    outside: Flags | None = None
+    flags: QualityLayer | None = None
+    outside: QualityLayer | None = None
 
     @property
     def present(self) -> list[Band]:
@@ -149,7 +149,7 @@ def _mosaics(bands: Sequence[Band], dates: Array) -> list[list[int]]:
     return images
 
 
-def make_series(name: str, bands: Sequence[Band], grid: Grid, settings: SeriesSettings) -> Series:
+def make_series(name: str, bands: Sequence[Band], grid: Grid, settings: SeriesSettings) -> ImageSeries:
     """Date and order a variable's bands. Those that do not reach the grid are left out."""
     dates, dated_from = _dates_of(bands, settings)
     reaches = {own: footprint(own, grid).size > 0 for own in {band.grid for band in bands}}
@@ -162,7 +162,7 @@ def make_series(name: str, bands: Sequence[Band], grid: Grid, settings: SeriesSe
     position = np.argsort(np.argsort(firsts)) if one_file else np.arange(len(groups))
     images = tuple(tuple(bands[index] for index in group) for group in groups)
     seasons = _seasons(dates[firsts], position, settings)
-    series = Series(name, images, dates[firsts], dated_from, position, tuple(bands), grid, seasons)
+    series = ImageSeries(name, images, dates[firsts], dated_from, position, tuple(bands), grid, seasons)
     return _with_created(series, settings) if settings.create_dates.strip() else series
 
 
@@ -171,7 +171,7 @@ def _seasons(dates: Array, position: Ints, settings: SeriesSettings) -> ImageSea
     return ImageSeasons.counted(position, length) if length else ImageSeasons.of(dates)
 
 
-def _with_created(series: Series, settings: SeriesSettings) -> Series:
+def _with_created(series: ImageSeries, settings: SeriesSettings) -> ImageSeries:
     require(is_calendar(series.dates), "CREATE_DATES needs the images' dates. Give them in DATES.")
     created = absent_dates(series.dates, settings.create_dates)
     if not len(created) and not settings.regular_only:

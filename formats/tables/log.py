@@ -6,14 +6,14 @@ from dataclasses import replace
 
 from ...algorithms.basics.errors import counted, listing
 from ...algorithms.basics.progress import Progress
-from .reading import Reading, Remark, TableReading
+from .reading import ImportAccount, Remark, TableReading
 
 #: Columns that are left out are all named, up to this many; a network's hundreds of stations need not be.
 _MOST_LEFT_OUT = 250
 _MOST_USED = 12
 
 
-def remarking(reading: Reading, progress: Progress) -> Progress:
+def remarking(reading: ImportAccount, progress: Progress) -> Progress:
     """Make a ``Progress`` whose messages go into the reading instead of the log."""
     return replace(
         progress,
@@ -22,7 +22,7 @@ def remarking(reading: Reading, progress: Progress) -> Progress:
     )
 
 
-def log_reading(reading: Reading, progress: Progress) -> None:
+def log_reading(reading: ImportAccount, progress: Progress) -> None:
     """Log each file, each column's role, the rows that were passed over, and the remarks."""
     for name, why in reading.skipped_files.items():
         (progress.warn if why.is_warning else progress.info)(f"{name} {why.text}")

@@ -9,7 +9,7 @@ _EXAMPLE_LENGTH = 60
 
 
 @dataclass(frozen=True)
-class LeftOut:
+class SkippedRows:
     """Rows that were passed over, or read in a special way, for one reason.
 
     Attributes
@@ -30,11 +30,11 @@ class LeftOut:
     matters: bool = False
 
 
-class Tally:
+class RowCounts:
     """Counts rows by the reason for which they were passed over."""
 
     def __init__(self) -> None:
-        self._by_reason: dict[str, LeftOut] = {}
+        self._by_reason: dict[str, SkippedRows] = {}
 
     def add(self, reason: str, line: int, cells: Sequence[str], count: int = 1, matters: bool = False) -> None:
         """Count ``count`` rows, of which the first is on ``line`` and has these cells."""
@@ -42,10 +42,10 @@ class Tally:
             self._by_reason[reason] = replace(known, count=known.count + count)
         else:
             example = " ".join(" ".join(cells).split())[:_EXAMPLE_LENGTH]
-            self._by_reason[reason] = LeftOut(reason, count, int(line), example, matters)
+            self._by_reason[reason] = SkippedRows(reason, count, int(line), example, matters)
 
     @property
-    def entries(self) -> list[LeftOut]:
+    def entries(self) -> list[SkippedRows]:
         """One for each reason."""
         return list(self._by_reason.values())
 
@@ -73,7 +73,7 @@ class TableReading:
         One for each column, in order.
     rows : int
         The rows that were read.
-    left_out : list of LeftOut
+    left_out : list of SkippedRows
     """
 
     name: str
@@ -82,7 +82,7 @@ class TableReading:
     note: str
     columns: list[ColumnRole]
     rows: int = 0
-    left_out: list[LeftOut] = field(default_factory=list)
+    left_out: list[SkippedRows] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class Remark:
 
 
 @dataclass
-class Reading:
+class ImportAccount:
     """How a whole input was understood. It is filled in as the import goes, so it also tells how far a failure got.
 
     Attributes

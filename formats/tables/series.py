@@ -23,12 +23,12 @@ from .layout.names import split_unit
 from .layout.sources import Sources, sources_in_file, sources_in_folder
 from .log import log_reading, remarking
 from .read import locations
-from .read.assemble import Field, Series, as_field, as_panel, clear_codes, drop_events, settle_clock
+from .read.assemble import FurtherVariable, LongSeries, as_field, as_panel, clear_codes, drop_events, settle_clock
 from .read.collect import INSTRUMENT_MARK, Collector, tidy_id
 from .read.conflicts import explain_conflict
 from .read.locations import Locations
 from .read.resolve import as_series, read_collected_times
-from .reading import Reading, Remark
+from .reading import ImportAccount, Remark
 from .settings import ImportSettings, listed
 
 
@@ -41,19 +41,19 @@ class Network:
     panel : Panel
     locations : Locations or None
         The stations' places in their own CRS, if any are known.
-    reading : Reading
+    reading : ImportAccount
         How the input was understood, with the variable's name and unit.
     names : sequence of str
         Each station's name beside its id; none if the input has no names.
-    fields : sequence of Field
+    fields : sequence of FurtherVariable
         The variables of ``OTHER_COLUMNS``.
     """
 
     panel: Panel
     locations: Locations | None
-    reading: Reading = field(default_factory=Reading)
+    reading: ImportAccount = field(default_factory=ImportAccount)
     names: Sequence[str] = ()
-    fields: Sequence[Field] = ()
+    fields: Sequence[FurtherVariable] = ()
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -84,7 +84,7 @@ def read_network(
     Network
     """
     progress = progress or Progress()
-    reading = Reading()
+    reading = ImportAccount()
     try:
         return _Import(settings or ImportSettings(), station_list, reading, remarking(reading, progress)).read(source)
     finally:
@@ -95,7 +95,7 @@ def read_network(
 class _Import:
     settings: ImportSettings
     station_list: Sheet | None
-    reading: Reading
+    reading: ImportAccount
     progress: Progress
 
     def read(self, source: str) -> Network:
@@ -232,7 +232,12 @@ class _Import:
         return self._network(panel, places, main, dict(zip(ids, found.names)), fields)
 
     def _network(
-        self, panel: Panel, places: Locations | None, main: Series, names: Mapping[str, str], fields: list[Field]
+        self,
+        panel: Panel,
+        places: Locations | None,
+        main: LongSeries,
+        names: Mapping[str, str],
+        fields: list[FurtherVariable],
     ) -> Network:
         if panel.timeline.step.unit == "M":
             starts = panel.times.astype("datetime64[M]").astype("datetime64[s]")

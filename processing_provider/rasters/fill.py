@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 from ...algorithms.basics.notes import Mark
 from ...algorithms.basics.options import Intervals, Options
-from ...algorithms.pipeline.tiling.cluster import Cluster
+from ...algorithms.pipeline.tiling.cluster import DaskCluster
 from ...algorithms.pipeline.tiling.run import fill_store
 from ...formats.rasters.write.outputs import FillOutputs
 from ..support.base import Algorithm
@@ -103,7 +103,7 @@ class RasterFill(Algorithm):
     def execute(self, run: Run) -> dict[str, Any]:
         method, options = self._settled
         paths = {name: run.staged[name] for name in _RASTERS if name in run.staged}
-        with Cluster(run["SCHEDULER"], run.progress) if run["SCHEDULER"] else nullcontext() as cluster:
+        with DaskCluster(run["SCHEDULER"], run.progress) if run["SCHEDULER"] else nullcontext() as cluster:
             stacks = self._source.stored(options, _READING_SHARE)
             filling = run.progress.part(_READING_SHARE, 0.97)
             summary = FillSummary(run, len(stacks))

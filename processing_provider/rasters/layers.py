@@ -14,7 +14,7 @@ from ...algorithms.basics.errors import InputError, require
 from ...formats.inputs import same_file
 from ...formats.rasters.bands import open_raster
 from ...formats.rasters.discover.listing import product_items
-from ...formats.rasters.discover.sources import RASTER_SUFFIXES, LeftOut, Source, find_files, is_collection
+from ...formats.rasters.discover.sources import RASTER_SUFFIXES, LeftOut, RasterSource, find_files, is_collection
 from ..support.run import Run
 from ..support.settings import is_given
 
@@ -26,7 +26,7 @@ class RasterLayers:
         self._run = run
         self.left_out: list[LeftOut] = []
 
-    def sources(self, name: str) -> list[Source]:
+    def sources(self, name: str) -> list[RasterSource]:
         """All rasters of a parameter."""
         return [self.source(item, name) for item in self.items(name)]
 
@@ -72,16 +72,16 @@ class RasterLayers:
         self.left_out.append(LeftOut("file", names, "they are earlier outputs that this run replaces"))
         return others
 
-    def source(self, item: Any, name: str) -> Source:
+    def source(self, item: Any, name: str) -> RasterSource:
         """One of the :meth:`items` of the parameter ``name``, as GDAL reads it. No output can replace it."""
         if isinstance(item, str):
-            source = Source(item)
+            source = RasterSource(item)
         elif isinstance(item, QgsRasterLayer) and item.providerType() == "gdal":
             provider = item.dataProvider()
             nodata = tuple(
                 tuple(_ends(extra) for extra in provider.userNoDataValues(band + 1)) for band in range(item.bandCount())
             )
-            source = Source(
+            source = RasterSource(
                 path=item.source(),
                 label=Path(item.name()).stem if Path(item.name()).suffix in RASTER_SUFFIXES else item.name(),
                 crs=item.crs().toWkt() if item.crs() != provider.crs() else "",

@@ -14,7 +14,7 @@ from ...algorithms.basics.options import Kind
 from ...algorithms.data.stack import Stack
 from ...algorithms.pipeline.result import Result
 from ...formats.rasters.bands import Band
-from ...formats.rasters.series import Series
+from ...formats.rasters.series import ImageSeries
 from ...formats.rasters.write.mosaic import stack_as_vrt
 from ...formats.rasters.write.outputs import FillOutputs
 from ...ui import styles
@@ -27,7 +27,7 @@ from ..support.run import Run
 _INPUT_STYLE = "like the GapMend fill"
 
 
-def present(run: Run, result: Result[Stack], series: Series, outputs: FillOutputs) -> None:
+def present(run: Run, result: Result[Stack], series: ImageSeries, outputs: FillOutputs) -> None:
     """All open on the same date of the first variable: one that shows observed and filled pixels side by side."""
     written = series.written
     filled, seen = (result.by_time.get(note, np.zeros(len(series.dates))) for note in (Note.FILLED, Note.OBSERVED))
@@ -57,7 +57,7 @@ def present(run: Run, result: Result[Stack], series: Series, outputs: FillOutput
 
 
 def _input_layer(
-    series: Series, values: Callable[..., None], date: Any, project: QgsProject
+    series: ImageSeries, values: Callable[..., None], date: Any, project: QgsProject
 ) -> tuple[str, Callable[[Any, Any], None]] | None:
     """The source of a layer with the input's images, and its style, which takes that layer and the filled one."""
     bands = series.present

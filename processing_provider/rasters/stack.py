@@ -16,12 +16,12 @@ from ...algorithms.basics.options import Kind, Options
 from ...algorithms.pipeline.tiling.store import Store
 from ...algorithms.pipeline.tiling.windows import Budget
 from ...formats.rasters.discover.account import log_findings
-from ...formats.rasters.discover.findings import Inputs, examine
-from ...formats.rasters.discover.sources import RASTER_SUFFIXES, Source, discard, unpack
+from ...formats.rasters.discover.findings import InputLayers, examine
+from ...formats.rasters.discover.sources import RASTER_SUFFIXES, RasterSource, discard, unpack
 from ...formats.rasters.read.driver_stacks import find_drivers, lay_driver
 from ...formats.rasters.read.overlays import Polygons
 from ...formats.rasters.read.survey import survey
-from ...formats.rasters.series import Series
+from ...formats.rasters.series import ImageSeries
 from ...formats.rasters.write.outputs import StoredStack
 from ...formats.workspace import workspace
 from ..support.run import Run
@@ -43,12 +43,12 @@ class StackSource:
         run.input_name = names[0] if len(names) == 1 else _shared_start(names) or f"{len(names)} rasters"
         explained = run.algorithm.parameterDefinition("COVARIATES") is not None
         covariates = self._layers.sources("COVARIATES") if explained else []
-        self._inputs = Inputs(sources, self._layers.sources("QUALITY"), self._mask(), covariates)
+        self._inputs = InputLayers(sources, self._layers.sources("QUALITY"), self._mask(), covariates)
         self._drivers = self._driver_sources() if explained else []
         self.budget = Budget(run["MEMORY"], run.values.get("TILE_SIZE"))
         self._folder = run.algorithm.parameterAsString(run.parameters, "WORK_FOLDER", run.context)
 
-    def _driver_sources(self) -> list[Source]:
+    def _driver_sources(self) -> list[RasterSource]:
         drivers = self._layers.sources("DRIVER_RASTERS")
         named = self._run["DRIVER_VARIABLE"].strip(" *")
         require(drivers or not named, "DRIVER_VARIABLE needs DRIVER_RASTERS. Choose them, or leave it empty.")
@@ -94,7 +94,7 @@ class StackSource:
                 stacks.append(StoredStack(series, store, storage, self._options_for(series, store, options)))
         return stacks
 
-    def _find_drivers(self, folder: Path, filled: Sequence[Series]) -> list[tuple[str, Series]]:
+    def _find_drivers(self, folder: Path, filled: Sequence[ImageSeries]) -> list[tuple[str, ImageSeries]]:
         """The drivers' names and series. Archives are unpacked into the folder."""
         if not self._drivers:
             return []
@@ -110,18 +110,18 @@ class StackSource:
         return drivers
 
     @contextmanager
-    def _unpacked(self, folder: Path) -> Iterator[Inputs]:
+    def _unpacked(self, folder: Path) -> Iterator[InputLayers]:
         try:
             found = {}
             left_out = list(self._layers.left_out)
             for name in ("sources", "quality", "covariates"):
                 found[name], others = unpack(getattr(self._inputs, name), folder / name, self._run.progress)
                 left_out += [no_rasters(others)] if others else []
-            yield Inputs(found["sources"], found["quality"], self._inputs.mask, found["covariates"], left_out)
+            yield InputLayers(found["sources"], found["quality"], self._inputs.mask, found["covariates"], left_out)
         finally:
             discard(folder)
 
-    def _options_for(self, series: Series, store: Store, options: Options) -> Options:
+    def _options_for(self, series: ImageSeries, store: Store, options: Options) -> Options:
         """With the unit, the kind and the bounds that the input states, where the user gives none."""
         options = replace(options, unit=options.unit or series.unit)
         if series.classes and options.kind == Kind.DETECT:
@@ -137,7 +137,7 @@ class StackSource:
             options = replace(options, max_value=valid_high)
         return options
 
-    def _mask(self) -> Source | Polygons | None:
+    def _mask(self) -> RasterSource | Polygons | None:
         item = next(self._layers.items("MASK"), None)
         if isinstance(item, str) and Path(item).suffix.lower() not in RASTER_SUFFIXES:
             hint = QgsProcessingUtils.LayerHint.Vector

@@ -11,7 +11,7 @@ import pandas as pd
 from ...algorithms.basics.notes import is_filled, is_unfilled
 from ...algorithms.data.stack import Stack
 from ...algorithms.pipeline.result import Result
-from ...formats.rasters.series import Series
+from ...formats.rasters.series import ImageSeries
 from ...ui.reports.fill import fill_report, metrics
 from ...ui.reports.page import Page
 from ..support.common import fill_numbers, finish_fill, series_in_words
@@ -29,7 +29,7 @@ class FillSummary:
         self._scores: list[pd.DataFrame] = []
         self._numbers: dict[str, Any] = {}
 
-    def add(self, series: Series, result: Result[Stack]) -> None:
+    def add(self, series: ImageSeries, result: Result[Stack]) -> None:
         """The counts add up over the variables. The scores for models are the first's, as units differ."""
         run = self._run
         if self._several:

@@ -17,7 +17,7 @@ from ...algorithms.basics.progress import Progress
 from ...algorithms.data.panel import Panel
 from ...formats.provenance import in_words
 from ...formats.tables.write.precision import observed_decimals, rounded_fills
-from ...formats.tables.write.wide import Flags, write_flags, write_wide
+from ...formats.tables.write.wide import StatusTable, write_flags, write_wide
 from ...formats.tables.write.workbook import write_workbook
 from ..support.base import Algorithm
 from ..support.run import Run
@@ -94,7 +94,7 @@ class ExportSeries(Algorithm):
         status = self._status if needs_status else None
         layer = self._source.read(run.progress.part(0, 0.55), words=[status] if status else [])
         panel = layer.panel
-        flags = Flags(*layer.words[status]) if status else None
+        flags = StatusTable(*layer.words[status]) if status else None
         if self._other_fills:
             run.progress.info(
                 f"The layer has more fills, in {listing(self._other_fills)}. VALUE_FIELD chooses among them."

@@ -17,7 +17,7 @@ from ...algorithms.evaluation.description import Description
 from ...algorithms.evaluation.simulation import Pattern, Simulation
 from ...algorithms.pipeline.result import Result
 from ...formats.codes import parse_codes
-from ...formats.rasters.series import Series
+from ...formats.rasters.series import ImageSeries
 from ...ui.reports.comparison import comparison_report
 from ...ui.reports.fill import fill_report, metrics
 from .destinations import layer_output, report_output
@@ -154,13 +154,13 @@ def number_outputs() -> list[Any]:
     ]
 
 
-def series_in_words(run: Run, series: Series) -> dict[str, Any]:
+def series_in_words(run: Run, series: ImageSeries) -> dict[str, Any]:
     """The run's settings for a report, with the variable and the unit that were found in a stack."""
     settings = run.settings_in_words
     return {**settings, "VARIABLE": series.name or settings["VARIABLE"], "UNIT": settings.get("UNIT") or series.unit}
 
 
-def finish_fill(run: Run, result: Result[Any], series: Series | None = None) -> dict[str, Any]:
+def finish_fill(run: Run, result: Result[Any], series: ImageSeries | None = None) -> dict[str, Any]:
     """Write the report and the scores, and return the numbers. A stack comes with its ``series``."""
     settings = series_in_words(run, series) if series else run.settings_in_words
     grid = series.grid if series else None
@@ -290,7 +290,7 @@ def comparison_outputs() -> list[Any]:
 
 
 def finish_comparison(
-    run: Run, comparison: Comparison, stations: Sequence[str] = (), series: Series | None = None
+    run: Run, comparison: Comparison, stations: Sequence[str] = (), series: ImageSeries | None = None
 ) -> dict[str, str]:
     """Write the report and the scores, and return the winner. A stack comes with its ``series``."""
     settings = series_in_words(run, series) if series else run.settings_in_words

@@ -14,7 +14,7 @@ from gapmend.algorithms.methods.stations.auto.autoregression import Autoregressi
 from gapmend.algorithms.methods.stations.auto.banded import conditional_means
 from gapmend.algorithms.methods.stations.auto.smoothing import bridged
 from gapmend.algorithms.methods.stations.auto.stretched import StretchedGaps
-from gapmend.algorithms.methods.stations.gaussian import Gaps
+from gapmend.algorithms.methods.stations.gaussian import GapPatterns
 
 FEW = settings(max_examples=25, deadline=None, derandomize=True)
 
@@ -110,7 +110,7 @@ def test_the_e_step_in_stretches_is_the_plain_one(size, steps, share, seed):
     time = np.arange(steps)[:, None]
     missing = (time < opens) | (time > closes) | (rng.random((steps, size)) < share)
     values = np.where(missing, np.nan, rng.normal(size=(steps, size)))
-    expected = Gaps(missing).expect(values, covariance, Progress(), by_cell=True)
+    expected = GapPatterns(missing).expect(values, covariance, Progress(), by_cell=True)
     found = StretchedGaps(missing).expect(values, covariance, Progress(), by_cell=True)
     for name in ("values", "uncertainty", "variances", "residuals"):
         assert getattr(found, name) == pytest.approx(getattr(expected, name), abs=1e-8), name
@@ -142,7 +142,7 @@ def test_the_e_step_is_the_regression_on_the_observed_stations(size, share, seed
     values = rng.normal(size=(12, size))
     missing = (rng.random((4, size)) < share)[rng.integers(4, size=12)]
     missing[:, 0] = False
-    found = Gaps(missing).expect(np.where(missing, np.nan, values), covariance, Progress(), by_cell=True)
+    found = GapPatterns(missing).expect(np.where(missing, np.nan, values), covariance, Progress(), by_cell=True)
     uncertainty = np.zeros((size, size))
     for row, gaps in enumerate(missing):
         precision = np.linalg.inv(covariance[~gaps][:, ~gaps])

@@ -11,7 +11,7 @@ from gapmend.algorithms.basics.filters import block_sums, blur_details, pooled
 from gapmend.algorithms.basics.gaps import gap_lengths
 from gapmend.algorithms.methods.rasters.auto.field import _coarsening, interpolate_residual
 from gapmend.algorithms.methods.rasters.auto.regression import _products_by_scale
-from gapmend.algorithms.methods.rasters.auto.variogram import Field
+from gapmend.algorithms.methods.rasters.auto.variogram import MarkovField
 from gapmend.algorithms.pipeline.tiling.windows import Budget
 
 shapes = st.tuples(st.integers(1, 70), st.integers(1, 70))
@@ -92,7 +92,7 @@ def test_the_residual_is_the_conditional_mean_of_its_field(stiffness):
     rng = np.random.default_rng(0)
     unknown = rng.random((9, 11)) < 0.3
     residual = np.where(unknown, np.nan, rng.normal(size=unknown.shape))
-    field = Field(range=12.0, stiffness=stiffness, nugget=0.0, links=(1.0, 1.0, 0.0, 0.0), variogram=np.ones(6))
+    field = MarkovField(range=12.0, stiffness=stiffness, nugget=0.0, links=(1.0, 1.0, 0.0, 0.0), variogram=np.ones(6))
     pixels = np.argwhere(np.ones(unknown.shape))
     linked = np.abs(pixels - pixels[:, None]).sum(axis=2) == 1
     laplacian = np.diag(linked.sum(axis=1)) - linked

@@ -12,7 +12,7 @@ from gapmend import Cutoff, InputError, Progress, Rule, Simple, Temporal, compar
 from gapmend.algorithms.evaluation.description import Description
 from gapmend.formats.gdal_calls import spatial_reference
 from gapmend.formats.geopackage import require_writable, table_names, tables_added
-from gapmend.formats.rasters.bands import Source
+from gapmend.formats.rasters.bands import RasterSource
 from gapmend.formats.rasters.grid import Grid
 from gapmend.formats.rasters.read.pixel import read_pixel
 from gapmend.formats.rasters.write.outputs import write_stack
@@ -52,7 +52,7 @@ def test_a_stack_is_written_and_read_with_its_dates(tmp_path, name):
     grid = Grid(STACK.values.shape[1:], (10, 0.01, 0, 49, 0, -0.01), spatial_reference("EPSG:4326").ExportToWkt())
     write_stack(tmp_path / name, STACK, grid, "ndvi", {})
     np.testing.assert_array_equal(read_raster(tmp_path / name), STACK.values.astype(np.float32))
-    dates, pixel = read_pixel(Source(str(tmp_path / name)), 7, 5)
+    dates, pixel = read_pixel(RasterSource(str(tmp_path / name)), 7, 5)
     np.testing.assert_array_equal(dates, STACK.dates)
     np.testing.assert_array_equal(pixel["OUTPUT"], STACK.values[:, 7, 5].astype(np.float32))
 

@@ -14,7 +14,7 @@ from running import Refused
 
 from gapmend import Panel, Progress
 from gapmend.formats.gdal_calls import spatial_reference
-from gapmend.formats.rasters.discover.sources import Source
+from gapmend.formats.rasters.discover.sources import RasterSource
 from gapmend.formats.rasters.read.points import Points
 from gapmend.formats.rasters.read.station_drivers import DriverSettings, read_drivers
 from gapmend.processing_provider.stations.variable import variable_of
@@ -91,7 +91,7 @@ def at_points(paths, xy, **settings):
     panel = panel_of(np.zeros((len(DAYS), len(xy))))
     log = []
     progress = Progress(info=log.append, warn=log.append)
-    sources = [Source(str(path)) for path in paths]
+    sources = [RasterSource(str(path)) for path in paths]
     found = read_drivers(sources, DriverSettings(**settings), Points(np.array(xy), DEGREES), panel, progress)
     return found, "\n".join(log)
 

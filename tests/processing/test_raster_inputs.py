@@ -11,7 +11,7 @@ from osgeo import gdal
 from qgis.core import QgsProcessingOutputLayerDefinition, QgsProcessingUtils, QgsProject
 from running import Refused
 
-from gapmend.formats.rasters.bands import Source
+from gapmend.formats.rasters.bands import RasterSource
 from gapmend.formats.rasters.read.pixel import read_pixel
 
 LOW, HIGH = field(100, 900), field(5000, 9000, seed=1)
@@ -87,13 +87,13 @@ def test_several_variables_share_one_mask_and_keep_their_names(run):
     assert read_raster("out.tif")[1::2] == pytest.approx(HIGH, abs=1)
     assert set(pd.read_csv("m.csv")["variable"]) == {"wet", "dry"}
     assert "dry: " in Path("r.html").read_text("utf-8")
-    pixel = read_pixel(Source("out.tif"), 4, 6, shown=2)[1]
+    pixel = read_pixel(RasterSource("out.tif"), 4, 6, shown=2)[1]
     assert pixel["FILLED"].tolist() == pixel["STATUS"].tolist() == CLOUD[:, 4, 6].tolist()
     assert pixel["OUTPUT"] == pytest.approx(HIGH[:, 4, 6], abs=1)
 
     fill(run, "*_2020*", "out.nc", VARIABLE="*", STATUS="status.nc", **flags)
     assert read_raster("NETCDF:out.nc:dry") == pytest.approx(HIGH, abs=1)
-    pixel = read_pixel(Source("NETCDF:out.nc:wet"), 4, 6)[1]
+    pixel = read_pixel(RasterSource("NETCDF:out.nc:wet"), 4, 6)[1]
     assert pixel["FILLED"].tolist() == pixel["STATUS"].tolist() == CLOUD[:, 4, 6].tolist()
     with pytest.raises(Refused, match="one variable at a time"):
         run("describerasters", INPUT="out.tif", OUTPUT="gaps.tif", VARIABLE="*")
@@ -259,7 +259,7 @@ def test_only_the_regular_dates_are_written(run):
     assert [band[0] for band in bands_of("out.tif")] == ["2020-06-01", "2020-06-11", "2020-06-21", "2020-07-01"]
     assert read_raster("out.tif")[:, 0, 0] == pytest.approx([0, 10, 20, 30])
     assert found["FILLED_COUNT"] == found["UNTESTED_COUNT"] == 12 * 16
-    assert read_pixel(Source("out.tif"), 0, 0)[1]["FILLED"].tolist() == [0, 0, 1, 0]
+    assert read_pixel(RasterSource("out.tif"), 0, 0)[1]["FILLED"].tolist() == [0, 0, 1, 0]
 
 
 def test_netcdf_keeps_names_and_units_and_unpacks_what_differs(run):
@@ -336,7 +336,7 @@ def test_suspects_are_named_flagged_and_on_request_replaced(run):
         assert flags[spike] & 2 and np.count_nonzero(flags & 2) == found["SUSPECT_COUNT"]
         assert (flags[np.isnan(values)] == 1).all()
         assert read_raster("out.tif")[spike] == pytest.approx(wanted, abs=0.2)
-        assert read_pixel(Source("out.tif"), *map(int, spike[1:]))[1]["FILLED"][spike[0]] == suspects - 1
+        assert read_pixel(RasterSource("out.tif"), *map(int, spike[1:]))[1]["FILLED"][spike[0]] == suspects - 1
     assert "untested fill" in [one.label for one in loaded(run, "FLAGS").renderer().classes()]
 
 

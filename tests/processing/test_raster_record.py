@@ -7,7 +7,7 @@ import pytest
 from examples import images, read_raster, write_tif
 from osgeo import gdal
 
-from gapmend.formats.rasters.bands import Source
+from gapmend.formats.rasters.bands import RasterSource
 from gapmend.formats.rasters.read.pixel import pixel_at, read_pixel
 
 STACK, _ = images()
@@ -15,7 +15,7 @@ PIXELS = [(0, 0), (5, 20), (23, 27), (12, 3)]
 
 
 def filled_at(path):
-    return np.array([read_pixel(Source(path), *pixel)[1]["FILLED"] for pixel in PIXELS])
+    return np.array([read_pixel(RasterSource(path), *pixel)[1]["FILLED"] for pixel in PIXELS])
 
 
 def fill(run, output, **more):
@@ -58,8 +58,8 @@ def test_a_file_without_a_record_asks_its_companions(run, companion):
 
 def test_a_point_finds_its_pixel_whichever_way_is_up(tmp_path):
     values = np.zeros((4, 6))
-    north = Source(write_tif(tmp_path / "north.tif", values, transform=(10, 1, 0, 54, 0, -1)))
-    south = Source(write_tif(tmp_path / "south.tif", values, transform=(10, 1, 0, 50, 0, 1)))
+    north = RasterSource(write_tif(tmp_path / "north.tif", values, transform=(10, 1, 0, 54, 0, -1)))
+    south = RasterSource(write_tif(tmp_path / "south.tif", values, transform=(10, 1, 0, 50, 0, 1)))
     assert pixel_at(north, 12.5, 53.5) == (0, 2)
     assert pixel_at(south, 12.5, 53.5) == (3, 2)
     assert pixel_at(south, 12.5, 54.5) is None

@@ -14,8 +14,8 @@ from ...algorithms.basics.errors import InputError, counted, listing, require
 from ...algorithms.basics.progress import Progress
 from ...algorithms.basics.times import time_labels
 from ...formats.rasters.discover.account import log_findings
-from ...formats.rasters.discover.findings import Findings, Inputs, examine
-from ...formats.rasters.discover.sources import Source, find_files, is_collection, unpack
+from ...formats.rasters.discover.findings import Findings, InputLayers, examine
+from ...formats.rasters.discover.sources import RasterSource, find_files, is_collection, unpack
 from ...formats.rasters.discover.variables import find_variables
 from ...formats.rasters.settings import SeriesSettings
 from ...formats.tables.containers.archives import unpacked
@@ -125,10 +125,10 @@ def raster_preview(source: str, settings: SeriesSettings, progress: Progress) ->
         require(is_collection(source) or Path(source).exists(), f"There is no file or folder '{source}'.")
         files = find_files(source, "INPUT")[0] if is_collection(source) else [source]
         with tempfile.TemporaryDirectory() as folder:
-            sources = unpack([Source(file) for file in files], Path(folder), progress)[0]
+            sources = unpack([RasterSource(file) for file in files], Path(folder), progress)[0]
             every = find_variables(sources, replace(settings, variable=""), progress)[0]
             preview.choices = [variable.title for variable in every]
-            findings = examine(Inputs(sources), settings, progress)
+            findings = examine(InputLayers(sources), settings, progress)
             log_findings(findings, preview.listening(progress))
             _add_images(preview, findings)
     except InputError as error:

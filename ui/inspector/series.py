@@ -14,7 +14,7 @@ from ...algorithms.basics.arrays import Array
 from ...algorithms.basics.errors import InputError
 from ...algorithms.basics.notes import Mark, has_mark
 from ...algorithms.basics.times import time_labels
-from ...formats.rasters.bands import Source
+from ...formats.rasters.bands import RasterSource
 from ...formats.rasters.read.pixel import pixel_at, read_pixel, unit_at
 from ..charts.fills import FilledSeries
 from ..reports.facts import unit_in_words
@@ -81,7 +81,7 @@ def shown_band(layer: Any) -> int:
 
 def pixel_series(layer: Any, point: Any) -> InspectedSeries:
     """The series of the pixel at a point in the layer's CRS, with the intervals in the other rasters of its run."""
-    source = Source(layer.source())
+    source = RasterSource(layer.source())
     pixel = pixel_at(source, point.x(), point.y()) if layer.providerType() == "gdal" else None
     if pixel is None:
         raise InputError(f"There is no pixel of '{layer.name()}' here. Click on one.")

@@ -80,7 +80,7 @@ class Features:
 
 
 @dataclass(frozen=True)
-class Fit:
+class RidgeFit:
     """``slopes`` is features × folds, each fitted without that fold. ``errors`` are those of the training rows."""
 
     features: Features
@@ -117,7 +117,7 @@ class Training:
         """The weighted mean square of errors at the training rows."""
         return float(np.average(errors**2, weights=self.weights))
 
-    def fit(self, inputs: Array, features: Features, earlier: Fit | None = None) -> Fit:
+    def fit(self, inputs: Array, features: Features, earlier: RidgeFit | None = None) -> RidgeFit:
         """The ridge regression with the least error out of fold. An earlier fit tells the outliers and the ridge."""
         weights = self.weights
         ridges = _RIDGES
@@ -133,16 +133,16 @@ class Training:
         grams = np.array([part.T @ part for part in (both[fold == k] for k in range(_FOLDS))], np.float64)
         without_each = grams.sum(axis=0) - grams
 
-        fits: list[Fit] = []
+        fits: list[RidgeFit] = []
         for ridge in ridges:
             slopes = np.array([_ridge_slopes(gram, ridge) for gram in without_each]).T
             errors = self.target - (design @ slopes.astype(np.float32))[np.arange(len(fold)), fold]
             if fits and self.loss(errors) > self.loss(fits[-1].errors):
                 break
-            fits.append(Fit(features, slopes, errors, ridge))
+            fits.append(RidgeFit(features, slopes, errors, ridge))
         return fits[-1]
 
-    def predict(self, inputs: Array, fit: Fit) -> Floats:
+    def predict(self, inputs: Array, fit: RidgeFit) -> Floats:
         """At an observed step, the prediction of the fit that left it out; in a gap, the mean of all the fits."""
         lowest, highest = inputs[self.fold >= 0].min(axis=0), inputs[self.fold >= 0].max(axis=0)
         # A straight line may go on; the kinks of the random features say nothing of what lies beyond them.
@@ -165,11 +165,11 @@ def _ridge_slopes(gram: Floats, ridge: float) -> Floats:
 
 def nonlinear_fits(
     training: Training, inputs: Array, rounds: int, rng: np.random.Generator, progress: Progress
-) -> list[Fit]:
+) -> list[RidgeFit]:
     """One fit for each round. Each draws its features along the gradients of the one before."""
     sample = inputs[training.rows[::_GRADIENT_STRIDE]]
     focus = np.eye(inputs.shape[1])
-    fits: list[Fit] = []
+    fits: list[RidgeFit] = []
     for count in _FEATURES[:rounds]:
         progress.check()
         features = Features.drawn(sample, focus, min(count, len(training.rows) // _VALUES_PER_FEATURE), rng)

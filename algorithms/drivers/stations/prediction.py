@@ -16,7 +16,7 @@ from . import pooled
 from .adjustment import slow_errors
 from .inputs import Clock, standard_scores
 from .learner import Features, Training, learn
-from .readings import Driver, FillSeries
+from .readings import FillSeries, StationDriver
 from .stores import useful_stores
 
 #: A station needs so many values to learn from: two for each fold.
@@ -77,7 +77,7 @@ def predict_from_drivers(
     if not data.drivers:
         return None
     clock = Clock.of(data.timeline)
-    completed = (Driver.completed(data.drivers[name], fill) for name in sorted(data.drivers))
+    completed = (StationDriver.completed(data.drivers[name], fill) for name in sorted(data.drivers))
     drivers = [driver for driver in completed if driver is not None]
     if not drivers:
         return None
@@ -125,7 +125,7 @@ class _Site:
     seen_season: Bools
 
     @classmethod
-    def of(cls, drivers: Sequence[Driver], station: int, seen: Bools) -> _Site:
+    def of(cls, drivers: Sequence[StationDriver], station: int, seen: Bools) -> _Site:
         return cls(
             drivers=np.column_stack([driver.values[:, station] for driver in drivers]),
             estimated=np.column_stack([driver.estimated[:, station] for driver in drivers]),

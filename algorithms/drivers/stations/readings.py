@@ -48,14 +48,14 @@ def cleaned(driver: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Driver:
+class StationDriver:
     """One driver without gaps. ``values`` is times × stations, and ``estimated`` marks where its gaps were."""
 
     values: Floats
     estimated: Bools
 
     @classmethod
-    def completed(cls, driver: Floats, fill: FillSeries) -> Driver | None:
+    def completed(cls, driver: Floats, fill: FillSeries) -> StationDriver | None:
         """Fill a driver from itself, as a network of its own. ``None`` if it varies at no station.
 
         A station that lacks it gets the mean of the others: one rain gauge may serve several rivers.

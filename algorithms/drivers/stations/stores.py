@@ -39,21 +39,21 @@ _MOST_VALUES = 3000
 _LEAST_VALUES = 200
 
 
-class Store(NamedTuple):
+class Reservoir(NamedTuple):
     """What leaves a store at each step, and what it then holds."""
 
     outflow: Floats
     content: Floats
 
 
-def snow_pack(rain: Floats, warmth: Floats, frozen_share: float) -> Store:
+def snow_pack(rain: Floats, warmth: Floats, frozen_share: float) -> Reservoir:
     """A degree-day pack: S(t) = max(S(t-1) + snow - melt, 0). ``warmth`` is in deviations."""
     above_freezing = warmth - np.quantile(warmth, frozen_share)
     snow = rain * np.clip(0.5 - above_freezing / _SLEET_RANGE, 0, 1)
     balance = np.cumsum(snow - _MELT_RATE * rain.mean() * np.maximum(above_freezing, 0))
     # A sum that may not fall below 0 is the free sum less its lowest point so far.
     pack = balance - np.minimum(np.minimum.accumulate(balance), 0)
-    return Store(np.maximum(rain - np.diff(pack, prepend=0), 0), pack)
+    return Reservoir(np.maximum(rain - np.diff(pack, prepend=0), 0), pack)
 
 
 def soil_wetness(rain: Floats, warmth: Floats, half_life: float) -> Floats:
@@ -83,12 +83,14 @@ class _Judge:
         return float(self._target @ self._target - explained)
 
 
-def _soil(rain: Floats, warmth: Floats, half_life: float, power: float) -> Store:
+def _soil(rain: Floats, warmth: Floats, half_life: float, power: float) -> Reservoir:
     wetness = soil_wetness(rain, warmth, half_life)
-    return Store(rain * wetness**power, wetness)
+    return Reservoir(rain * wetness**power, wetness)
 
 
-def _best_stores(rain: Floats, warmths: list[Floats], judge: _Judge, clock: Clock, progress: Progress) -> list[Store]:
+def _best_stores(
+    rain: Floats, warmths: list[Floats], judge: _Judge, clock: Clock, progress: Progress
+) -> list[Reservoir]:
     """The stores that help, in the order in which the rain passes them. The soil is chosen first, then the snow."""
     half_lives = [max(days * clock.steps_per_day, 0.5) for days in _DRYING_DAYS]
     soils = [(warmth, half_life, power) for warmth in warmths for half_life in half_lives for power in _RUNOFF_POWERS]
@@ -106,7 +108,7 @@ def _best_stores(rain: Floats, warmths: list[Floats], judge: _Judge, clock: Cloc
     return stores if judge(stores[-1].outflow) < _CLEARLY_BETTER * judge(rain) else []
 
 
-def useful_stores(target: Floats, drivers: Floats, clock: Clock, progress: Progress) -> list[Store]:
+def useful_stores(target: Floats, drivers: Floats, clock: Clock, progress: Progress) -> list[Reservoir]:
     """The stores of one station, for the pulsed driver that explains most of its values.
 
     ``target`` has NaN in its gaps, and ``drivers`` is times × drivers without any.

@@ -12,8 +12,8 @@ from ...basics.errors import require
 from ...basics.progress import Progress, run_jobs
 from ...contract.method import Request
 from .across import AcrossStations
-from .gaussian import Expectation, Gaps, inverse
-from .periods import Period, dealt_into_jobs, periods
+from .gaussian import Expectation, GapPatterns, inverse
+from .periods import TimeGroup, dealt_into_jobs, periods
 
 #: The shape of the vague gamma priors on the noise precision τ and the axes' precisions α.
 _VAGUE = 1e-10
@@ -102,11 +102,11 @@ class Bpca(AcrossStations):
 class _PeriodGaps:
     """The E-step in one period: among its active stations first, and from those to the idle ones."""
 
-    def __init__(self, values: Floats, period: Period) -> None:
+    def __init__(self, values: Floats, period: TimeGroup) -> None:
         self._period = period
         self._active_values = values[np.ix_(period.rows, period.active)]
         self._intermittent = np.flatnonzero(period.missing.any(axis=0))
-        self._gaps = Gaps(np.isnan(self._active_values))
+        self._gaps = GapPatterns(np.isnan(self._active_values))
 
     def expect(self, completed: Floats, covariance: Floats, total: Floats, progress: Progress) -> None:
         """Write the gaps' conditional means into ``completed``, and add their conditional covariance to ``total``."""

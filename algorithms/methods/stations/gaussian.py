@@ -151,7 +151,7 @@ def _solve(batches: list[_Batch], matrix: Floats, vectors: Floats, diagonals: bo
     return _Solution(solved, total.reshape(size, size), diagonal, remainder)
 
 
-class Gaps:
+class GapPatterns:
     """The gaps of a matrix, sorted once for all the E-steps of a fit.
 
     Parameters

@@ -23,7 +23,7 @@ _JOBS = 16
 
 
 @dataclass(frozen=True)
-class Period:
+class TimeGroup:
     """Times whose patterns of gaps are alike. They need not be successive.
 
     Attributes
@@ -45,7 +45,7 @@ class Period:
     missing: Bools
 
 
-def periods(missing: Bools, correction_cost: float, most_intermittent: float = np.inf) -> list[Period]:
+def periods(missing: Bools, correction_cost: float, most_intermittent: float = np.inf) -> list[TimeGroup]:
     """Divide the times of a times × stations mask of gaps into periods. Each time must have some value.
 
     ``correction_cost`` says how dear a method's correction for one pattern is, beside its solution
@@ -59,7 +59,7 @@ def periods(missing: Bools, correction_cost: float, most_intermittent: float = n
     for members in _cheapest_division(masks, by_first_time, correction_cost, most_intermittent)[1]:
         idle = masks[members].all(axis=0)
         rows = [rows_of[member] for member in members]
-        period = Period(
+        period = TimeGroup(
             rows=np.concatenate(rows),
             pattern=np.repeat(np.arange(len(rows), dtype=np.int64), [len(own) for own in rows]),
             active=np.flatnonzero(~idle),
@@ -70,7 +70,7 @@ def periods(missing: Bools, correction_cost: float, most_intermittent: float = n
     return found
 
 
-def dealt_into_jobs(all_periods: list[Period]) -> list[list[Period]]:
+def dealt_into_jobs(all_periods: list[TimeGroup]) -> list[list[TimeGroup]]:
     """The periods in a fixed number of lists, so that the number of threads cannot change the order of a sum."""
     return [all_periods[first::_JOBS] for first in range(min(_JOBS, len(all_periods)))]
 

@@ -12,7 +12,7 @@ from ...basics.errors import require
 from ...basics.progress import Progress, run_jobs
 from ...contract.method import Request
 from .across import AcrossStations
-from .periods import Period, dealt_into_jobs, periods
+from .periods import TimeGroup, dealt_into_jobs, periods
 from .ridge import regress_period
 
 #: For :func:`periods`: each pattern is corrected for at about thirty ridges. It sets only the speed.
@@ -90,7 +90,7 @@ class Regem(AcrossStations):
 
 
 def _em_step(
-    completed: Floats, residual_sum: Floats, jobs: list[list[Period]], threads: int, progress: Progress
+    completed: Floats, residual_sum: Floats, jobs: list[list[TimeGroup]], threads: int, progress: Progress
 ) -> tuple[Floats, Floats]:
     """Estimate the means and covariances, and from those the gaps and the sum of S over all times."""
     freedom = max(len(completed) - 1, 1)
@@ -101,7 +101,7 @@ def _em_step(
     standardised = centred / deviation
     correlation = covariance / np.outer(deviation, deviation)
 
-    def regress(job: list[Period], watch: Progress) -> Floats:
+    def regress(job: list[TimeGroup], watch: Progress) -> Floats:
         total = np.zeros(correlation.shape)
         for period in job:
             total += regress_period(standardised, period, correlation, freedom, watch.silent())

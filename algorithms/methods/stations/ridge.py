@@ -21,7 +21,7 @@ import numpy as np
 
 from ...basics.arrays import Bools, Floats, Ints, groups, stretches
 from ...basics.progress import Progress
-from .periods import Period
+from .periods import TimeGroup
 
 #: The squared ridge parameters h² among which GCV chooses: ten to a decade.
 RIDGES = np.geomspace(1e-6, 1e3, 91)
@@ -79,7 +79,7 @@ def _is_crowded(predictors: int, freedom: int) -> bool:
     return 2 * predictors > freedom
 
 
-def regress_period(values: Floats, period: Period, correlation: Floats, freedom: int, progress: Progress) -> Floats:
+def regress_period(values: Floats, period: TimeGroup, correlation: Floats, freedom: int, progress: Progress) -> Floats:
     """Write the regressions' estimates into the gaps of one period's rows of the standardised ``values``.
 
     Returns the sum of the residual covariance S over those rows, as stations × stations.
@@ -109,7 +109,7 @@ class _SharedRegression:
     of V is zero, follows them. It pads the patterns to one length, so that they are solved together.
     """
 
-    def __init__(self, period: Period, correlation: Floats, eigenvalues: Floats, vectors: Floats) -> None:
+    def __init__(self, period: TimeGroup, correlation: Floats, eigenvalues: Floats, vectors: Floats) -> None:
         self._period = period
         self._eigenvalues = eigenvalues
         self._vectors = vectors

@@ -14,7 +14,7 @@ from ...evaluation.folds import FOLDS, first_groups
 from ...evaluation.validation import HiddenValues
 from .draws import Drawer, Fills
 from .error_model import ErrorModel
-from .periods import Tally
+from .periods import PeriodDraws
 
 #: With 99 draws the ends of a 90% interval are the 5th from either side, so its coverage is not biased.
 _DRAWS = 99
@@ -29,7 +29,7 @@ def check_on_hidden(
     observed: Floats,
     hidden: HiddenValues,
     drawer: Drawer,
-    new_tally: Callable[[Floats], Tally],
+    new_tally: Callable[[Floats], PeriodDraws],
     level: float,
     rng: np.random.Generator,
     progress: Progress,

@@ -129,7 +129,7 @@ def exact_statistics(values: Floats, periods: Periods, threshold: float | None) 
     return found
 
 
-class Tally:
+class PeriodDraws:
     """Gathers the draws of one step after another, and closes each period with its value and its interval.
 
     Parameters

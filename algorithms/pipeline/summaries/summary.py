@@ -29,7 +29,7 @@ from ..result import Result
 from .checking import COLUMNS, check_on_hidden
 from .draws import Drawer, Fills
 from .error_model import ErrorModel
-from .periods import Period, Periods, Tally
+from .periods import Period, PeriodDraws, Periods
 
 #: Fewer draws than this cannot place the ends of a 90% interval.
 LEAST_DRAWS = 19
@@ -183,7 +183,7 @@ def summarise(
     has_interval = ~np.isnan(result.lower)
     # A fill without an interval is not drawn: it enters as it is, and leaves its period without an interval.
     fixed = np.where(has_interval, np.nan, result.filled)
-    tallies = [Tally(fixed, own, settings.threshold, options.level) for own in periods]
+    tallies = [PeriodDraws(fixed, own, settings.threshold, options.level) for own in periods]
     filled_cells = np.flatnonzero(is_filled(result.notes))
     drawn = np.full((settings.kept_draws, len(filled_cells)), np.nan)
     checks = pd.DataFrame(columns=COLUMNS)
@@ -197,7 +197,7 @@ def summarise(
             for tally in tallies:
                 tally.add(step, stations, values)
             drawn[:, np.searchsorted(filled_cells, step * fixed.shape[1] + stations)] = values.T[: len(drawn)]
-        new_tally = partial(Tally, periods=periods[0], threshold=settings.threshold, level=options.level)
+        new_tally = partial(PeriodDraws, periods=periods[0], threshold=settings.threshold, level=options.level)
         checks = check_on_hidden(
             result.data.values, hidden, drawer, new_tally, options.level, rng, progress.part(_DRAWN, 1)
         )
@@ -239,7 +239,7 @@ def _fills(result: Result[Panel], model: ErrorModel, has_interval: Bools, progre
     return Fills(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Fills)))
 
 
-def _table(result: Result[Panel], tally: Tally) -> pd.DataFrame:
+def _table(result: Result[Panel], tally: PeriodDraws) -> pd.DataFrame:
     """A row for each station and period. One that is not whole has no statistics, rather than too small ones."""
     periods = tally.periods
     filled = is_filled(result.notes)

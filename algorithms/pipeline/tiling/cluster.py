@@ -31,7 +31,7 @@ def _connect(distributed: Any, address: str) -> Any:
         return str(error)
 
 
-class Cluster:
+class DaskCluster:
     """A checked connection to a scheduler. Use it as a context."""
 
     def __init__(self, address: str, progress: Progress) -> None:
@@ -54,7 +54,7 @@ class Cluster:
             self._client.close()
             raise
 
-    def __enter__(self) -> Cluster:
+    def __enter__(self) -> DaskCluster:
         return self
 
     def __exit__(self, *_: object) -> None:

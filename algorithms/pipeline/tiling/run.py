@@ -24,7 +24,7 @@ from ..filling import check_intervals
 from ..outcome import log_outcome
 from ..plan import Plan
 from ..result import Result
-from .cluster import Cluster
+from .cluster import DaskCluster
 from .pieces import Joiner, Overview, Piece
 from .samples import middle_window, sample_windows, trials_on
 from .screening import screen_store
@@ -65,7 +65,7 @@ def fill_store(
     budget: Budget,
     take: Callable[[Piece], None],
     progress: Progress,
-    cluster: Cluster | None = None,
+    cluster: DaskCluster | None = None,
 ) -> Result[Stack]:
     """Fill a stack that lies on disk, tile by tile.
 
@@ -83,7 +83,7 @@ def fill_store(
         Is handed every ``Piece`` of the filled stack.
     progress : Progress
         Gets the log and the share done, and is watched for Cancel.
-    cluster : Cluster, optional
+    cluster : DaskCluster, optional
         Fills the tiles in place of this machine.
 
     Returns
@@ -173,7 +173,7 @@ def _fresh_folder(parent: Path, name: str) -> Path:
     return parent / name
 
 
-def _fill_tiles(work: TileWork, tiles: list[Tile], cluster: Cluster | None, progress: Progress) -> list[Estimate]:
+def _fill_tiles(work: TileWork, tiles: list[Tile], cluster: DaskCluster | None, progress: Progress) -> list[Estimate]:
     """Fill the tiles that an earlier run has not, and return their tables and remarks."""
     waiting = [tile for tile in tiles if not tile.is_done(work.store.shape[0])]
     if len(waiting) < len(tiles):

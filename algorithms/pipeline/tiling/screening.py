@@ -11,10 +11,10 @@ from ...basics.arrays import Floats, value_range
 from ...basics.filters import block_sums
 from ...basics.options import Kind, Options, Suspects
 from ...basics.progress import Progress
-from ...data.raster_seasons import SEASON_REACH, blind_seasons, has_seasons
+from ...data.raster_seasons import SEASON_REACH, has_seasons, unseen_seasons
 from ...screening.detection import resolve_bounds, resolve_kind
 from ...screening.rasters.suspects import SQUARE, FaultTally, Screen
-from ...screening.screen import FATES, warn_of_suspects
+from ...screening.screen import TREATMENTS, warn_of_suspects
 from .samples import middle_window
 from .store import Planes, Store, squares_of
 from .windows import Budget, Window, chunks
@@ -37,24 +37,24 @@ def screen_store(
     store : Store
         With its suspects noted and, unless they are trusted, set aside; and with its unseen seasons.
     options : Options
-        With the kind, the bounds and the fate of suspects all decided.
+        With the kind, the bounds and the treatment of suspects all decided.
     tally : FaultTally
         The suspects' counts and places.
     """
     drivers = store.drivers
     store = replace(store, drivers=())  # they need not be read for this
     options = resolve_kind(store.stack(middle_window(store, budget)), automatic, options, progress)
-    fate = options.suspects_in(automatic)
-    store, tally = find_suspects(store, options.kind, fate, budget, progress.part(0, _SUSPECTS_SHARE))
+    treatment = options.suspects_in(automatic)
+    store, tally = find_suspects(store, options.kind, treatment, budget, progress.part(0, _SUSPECTS_SHARE))
     if tally.count:
-        warn_of_suspects(tally.count, tally.named(), FATES[fate], progress)
-    store = _with_blind_seasons(store, budget, progress.part(_SUSPECTS_SHARE, 1))
-    options = resolve_bounds(store.stack(middle_window(store, budget)), replace(options, suspects=fate), progress)
+        warn_of_suspects(tally.count, tally.named(), TREATMENTS[treatment], progress)
+    store = _with_unseen_seasons(store, budget, progress.part(_SUSPECTS_SHARE, 1))
+    options = resolve_bounds(store.stack(middle_window(store, budget)), replace(options, suspects=treatment), progress)
     return replace(store, drivers=drivers), options, tally
 
 
 def find_suspects(
-    store: Store, kind: Kind, fate: Suspects, budget: Budget, progress: Progress
+    store: Store, kind: Kind, treatment: Suspects, budget: Budget, progress: Progress
 ) -> tuple[Store, FaultTally]:
     """The store with a file of its faults, and a census without them unless they are trusted; and their tally."""
 
@@ -82,30 +82,30 @@ def find_suspects(
                 found = block_sums(own > 0, SQUARE)
                 observed[image] -= found.sum()
                 squares[0][squares_of(window)] -= found
-                if fate == Suspects.REPLACE:
+                if treatment == Suspects.REPLACE:
                     squares[1][squares_of(window)] += found
             limits = value_range(np.array([*limits, *value_range(values)]))
     if not tally.count:
         return store, tally
     census = store.census
-    if fate != Suspects.TRUST:
+    if treatment != Suspects.TRUST:
         census = replace(census, observed=observed, squares=squares, limits=limits)
-    return replace(store, census=census, faults=planes, hides_suspects=fate != Suspects.TRUST), tally
+    return replace(store, census=census, faults=planes, hides_suspects=treatment != Suspects.TRUST), tally
 
 
-def _with_blind_seasons(store: Store, budget: Budget, progress: Progress) -> Store:
-    """The store with a file of each cell's ``Blindness``, if any has one."""
+def _with_unseen_seasons(store: Store, budget: Budget, progress: Progress) -> Store:
+    """The store with a file of each cell's ``UnseenExtent``, if any has one."""
     if not has_seasons(store.dates):
         return store
     planes = None
     for window, outer in _windows(store, SEASON_REACH, budget, progress):
-        blindness = blind_seasons(store.seen(outer), store.dates, store.census.observed)
-        if blindness is None:
+        unseen_extent = unseen_seasons(store.seen(outer), store.dates, store.census.observed)
+        if unseen_extent is None:
             continue
-        planes = planes or _planes_beside(store, "blindness.bin")
-        for image in np.flatnonzero(blindness.any(axis=(1, 2))).tolist():
-            planes.write(image, window, blindness[image][window.within(outer)])
-    return replace(store, blindness=planes)
+        planes = planes or _planes_beside(store, "unseen_extent.bin")
+        for image in np.flatnonzero(unseen_extent.any(axis=(1, 2))).tolist():
+            planes.write(image, window, unseen_extent[image][window.within(outer)])
+    return replace(store, unseen_extent=planes)
 
 
 def _planes_beside(store: Store, name: str) -> Planes:

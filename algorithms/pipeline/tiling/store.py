@@ -118,8 +118,8 @@ class Store:
         Each cell's ``RasterFault``, if screening has found any.
     hides_suspects : bool
         Whether the cells with a fault are gaps in :meth:`stack`, and left out of the census.
-    blindness : Planes or None
-        Each cell's ``Blindness``, if screening has found any.
+    unseen_extent : Planes or None
+        Each cell's ``UnseenExtent``, if screening has found any.
     drivers : tuple of StoredDriver
         Other variables that explain the values.
     """
@@ -134,7 +134,7 @@ class Store:
     wraps: bool = False
     faults: Planes | None = None
     hides_suspects: bool = False
-    blindness: Planes | None = None
+    unseen_extent: Planes | None = None
     drivers: tuple[StoredDriver, ...] = ()
 
     @property
@@ -199,11 +199,11 @@ class Store:
         return gaps
 
     def _whole(self, window: Window, images: Ints) -> Whole:
-        blindness = None
-        if planes := self.blindness:
-            blindness = np.array([planes.read(image, window) for image in images.tolist()])
+        unseen_extent = None
+        if planes := self.unseen_extent:
+            unseen_extent = np.array([planes.read(image, window) for image in images.tolist()])
         observed = self.census.observed[images]
-        return Whole(self.shape[1:], window.top, window.left, observed, self.census.limits, blindness)
+        return Whole(self.shape[1:], window.top, window.left, observed, self.census.limits, unseen_extent)
 
     def fingerprint(self, *more: object) -> str:
         """A name for this very data together with some settings."""

@@ -36,7 +36,7 @@ _DRY_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class Network:
+class Neighbourhood:
     """A network's values on scales at which ordinary differences are of like size everywhere.
 
     Attributes
@@ -58,7 +58,7 @@ class Network:
     closest: list[Ints]
 
     @classmethod
-    def of(cls, values: Floats) -> Network:
+    def of(cls, values: Floats) -> Neighbourhood:
         """Rescale times × stations, and find each station's neighbours."""
         scaled = np.array(values, order="F")
         clipped = np.array(values, order="F")

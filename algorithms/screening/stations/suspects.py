@@ -13,7 +13,7 @@ from ...basics.progress import Progress
 from ...basics.times import DAY, time_labels
 from ...data.estimate import Table
 from ...data.panel import Panel
-from .neighbours import Network
+from .neighbours import Neighbourhood
 from .spikes import LEAST_READINGS, find_spikes, high_level, impossibly_high, spikes_in_total
 from .stuck import find_stuck
 
@@ -40,7 +40,7 @@ def find_faults(panel: Panel, kind: Kind, progress: Progress) -> Array:
     faults = np.zeros(values.shape, np.uint8)
     if kind == Kind.CLASS:
         return faults
-    network = Network.of(values)
+    network = Neighbourhood.of(values)
     high = _high_levels(values, network)
     # The highest value, if several stations reach it, is the end of their instruments' range.
     ceiling = panel.limits[1] if np.count_nonzero(np.fmax.reduce(values) == panel.limits[1]) > 1 else np.nan
@@ -69,7 +69,7 @@ def find_faults(panel: Panel, kind: Kind, progress: Progress) -> Array:
     return faults
 
 
-def _high_levels(values: Floats, network: Network) -> Floats:
+def _high_levels(values: Floats, network: Neighbourhood) -> Floats:
     """Each station's high level, by size. One with too few readings takes the network's highest.
 
     Storms fall anywhere, so an intermittent station's is no lower than the usual one of its like.

@@ -10,7 +10,7 @@ from ....algorithms.basics.errors import counted
 from ....algorithms.basics.progress import Progress
 from ....algorithms.basics.times import time_labels
 from ..known.quality import ranges_in_words
-from ..series import Series
+from ..series import ImageSeries
 from .findings import Findings
 from .levels import VERSION_AXIS
 from .sources import LeftOut
@@ -45,13 +45,13 @@ def _left_out(item: LeftOut) -> str:
     return f"Left out, as {item.reason}: {counted(len(item.names), item.kind)} ({names})."
 
 
-def _size(series: Series) -> str:
+def _size(series: ImageSeries) -> str:
     images = counted(sum(map(bool, series.images)), "image")
     files = counted(len({band.source.container for band in series.present}), "file")
     return f"{images} of {series.grid.shape[1]:,} × {series.grid.shape[0]:,} pixels in {files}"
 
 
-def _what(series: Series) -> Iterator[str]:
+def _what(series: ImageSeries) -> Iterator[str]:
     if series.name:
         level = f" at {series.level}" if series.level else ""
         yield f"The variable is '{series.name}'{level}" + (f", in {series.unit}." if series.unit else ".")
@@ -65,7 +65,7 @@ def _what(series: Series) -> Iterator[str]:
         yield f"{_size(series)}."
 
 
-def _where(series: Series) -> Iterator[str]:
+def _where(series: ImageSeries) -> Iterator[str]:
     bands = series.present
     windows = {grid: series.grid.window_of(grid) for grid in {band.grid for band in bands}}
     if len(set(windows.values()) - {None}) > 1:
@@ -80,7 +80,7 @@ def _where(series: Series) -> Iterator[str]:
         yield f"{scenes} form {counted(len(mosaics), 'mosaic')}. Where they overlap, the first good value is taken."
 
 
-def _numbers(series: Series) -> Iterator[str]:
+def _numbers(series: ImageSeries) -> Iterator[str]:
     first = series.present[0]
     packings = np.unique(series.packing, axis=0)
     if len(packings) > 1:
@@ -103,7 +103,7 @@ def _numbers(series: Series) -> Iterator[str]:
         yield f"Valid range and codes: {'; '.join(said)}. MISSING_CODES=none turns this off."
 
 
-def _flags(series: Series) -> Iterator[str]:
+def _flags(series: ImageSeries) -> Iterator[str]:
     if flags := series.flags:
         rule = " and ".join(map(str, flags.layer.good))
         usual = f" ({flags.layer.meaning}). GOOD_VALUES can change this" if flags.layer.meaning else ""
@@ -115,7 +115,7 @@ def _flags(series: Series) -> Iterator[str]:
         yield f"'{outside.name}' tells {outside.layer.meaning}, which stays outside where it is never observed."
 
 
-def _when(series: Series) -> Iterator[str]:
+def _when(series: ImageSeries) -> Iterator[str]:
     if created := sum(not image for image in series.images):
         yield f"{created:,} absent dates are created."
     if unwritten := len(series.images) - len(series.written):
@@ -126,7 +126,7 @@ def _when(series: Series) -> Iterator[str]:
     yield f"Seasons: {series.seasons.description}."
 
 
-def _doubts(series: Series) -> Iterator[str]:
+def _doubts(series: ImageSeries) -> Iterator[str]:
     bands = series.present
     if not series.dated_from and len(series.images) > 1:
         yield (

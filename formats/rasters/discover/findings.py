@@ -14,27 +14,27 @@ from ...cf_missing import CfMissing
 from ..bands import Band
 from ..grid import Grid
 from ..known.products import Layer
-from ..known.quality_layers import Flags, choose_flags, match_flags, named, usual_flags
+from ..known.quality_layers import QualityLayer, choose_flags, match_flags, named, usual_flags
 from ..known.recognition import completed, holds_stored_numbers, layer_of
 from ..read.overlays import Polygons, mask_extent
 from ..read.placing import common_grid, require_compact, require_no_swaths
-from ..series import Series, make_series
+from ..series import ImageSeries, make_series
 from ..settings import SeriesSettings
 from .labels import key_of
 from .levels import one_level
 from .names import natural_key
-from .sources import LeftOut, Source
-from .variables import Variable, choose, find_variables, pick
+from .sources import LeftOut, RasterSource
+from .variables import RasterVariable, choose, find_variables, pick
 
 
 @dataclass(frozen=True)
-class Inputs:
+class InputLayers:
     """The layers of a run. ``left_out`` holds the files that a folder or a wildcard gave and that are no rasters."""
 
-    sources: Sequence[Source]
-    quality: Sequence[Source] = ()
-    mask: Source | Polygons | None = None
-    covariates: Sequence[Source] = ()
+    sources: Sequence[RasterSource]
+    quality: Sequence[RasterSource] = ()
+    mask: RasterSource | Polygons | None = None
+    covariates: Sequence[RasterSource] = ()
     left_out: Sequence[LeftOut] = ()
 
 
@@ -46,7 +46,7 @@ class Findings:
     ----------
     variables : tuple of str
         The names of all the input's variables.
-    series : tuple of Series
+    series : tuple of ImageSeries
         Those that were chosen, with their product, dates, packing and flags. They share one grid.
     uncropped : Grid
         That grid before ``CROP``.
@@ -57,13 +57,13 @@ class Findings:
     """
 
     variables: tuple[str, ...]
-    series: tuple[Series, ...]
+    series: tuple[ImageSeries, ...]
     uncropped: Grid
     left_out: tuple[LeftOut, ...]
     warnings: tuple[str, ...]
 
 
-def examine(inputs: Inputs, settings: SeriesSettings, progress: Progress, keep_codes: bool = True) -> Findings:
+def examine(inputs: InputLayers, settings: SeriesSettings, progress: Progress, keep_codes: bool = True) -> Findings:
     """Find the variables, products, dates, grid and flags of an input.
 
     Without ``keep_codes``, valid ranges and products' codes are not applied. ``progress`` serves only to cancel.
@@ -73,7 +73,7 @@ def examine(inputs: Inputs, settings: SeriesSettings, progress: Progress, keep_c
 
 
 class _Examination:
-    def __init__(self, inputs: Inputs, settings: SeriesSettings, progress: Progress, keep_codes: bool) -> None:
+    def __init__(self, inputs: InputLayers, settings: SeriesSettings, progress: Progress, keep_codes: bool) -> None:
         self._inputs = inputs
         self._settings = settings
         self._progress = progress
@@ -102,7 +102,7 @@ class _Examination:
         names = tuple(variable.title for variable in self._variables)
         return Findings(names, tuple(series), uncropped, tuple(self._left_out), tuple(dict.fromkeys(self._warnings)))
 
-    def _chosen(self) -> list[Variable]:
+    def _chosen(self) -> list[RasterVariable]:
         wanted = self._settings.variable.strip()
         flags = self._settings.quality_variable.strip()
         own_flags = flags and flags.lower() != "none" and not self._quality
@@ -118,7 +118,7 @@ class _Examination:
                 return [only]
         return choose(self._variables, wanted, named_flags)
 
-    def _bands(self, variable: Variable) -> tuple[list[Band], str]:
+    def _bands(self, variable: RasterVariable) -> tuple[list[Band], str]:
         """With what their product and the user say of them, at one level."""
         settings = self._settings
         bands = []
@@ -154,7 +154,7 @@ class _Examination:
             return None
         return layer_of(product, self._settings.variable) or product.layers[0]
 
-    def _note_unscaled(self, variable: Variable, band: Band, scale: float, offset: float) -> None:
+    def _note_unscaled(self, variable: RasterVariable, band: Band, scale: float, offset: float) -> None:
         if self._settings.scale is None:
             self._warnings.append(
                 f"'{variable.title}' is stored as {band.dtype}, unlike its provider's files, so its numbers are taken "
@@ -166,7 +166,7 @@ class _Examination:
         band = replace(band, scale=scale or band.scale, offset=band.offset if offset is None else offset)
         return band if self._keep_codes else replace(band, valid=CfMissing(), cloud_codes=(), outside_codes=())
 
-    def _series(self, variable: Variable, bands: list[Band], level: str, grid: Grid) -> Series:
+    def _series(self, variable: RasterVariable, bands: list[Band], level: str, grid: Grid) -> ImageSeries:
         series = make_series(variable.name, bands, grid, self._settings)
         if not series.dated_from and (ordered := _in_natural_order(bands)) != bands:
             series = make_series(variable.name, ordered, grid, self._settings)
@@ -186,7 +186,7 @@ class _Examination:
         flags = self._flags(variable, series)
         return replace(series, products=tuple(products), level=level, flags=flags, outside=self._outside(variable))
 
-    def _flags(self, variable: Variable, series: Series) -> Flags | None:
+    def _flags(self, variable: RasterVariable, series: ImageSeries) -> QualityLayer | None:
         others = [other for other in self._variables if other.entries != variable.entries]
         found = choose_flags(variable, others, self._quality, self._settings)
         if found:
@@ -209,7 +209,7 @@ class _Examination:
             )
         return None
 
-    def _outside(self, variable: Variable) -> Flags | None:
+    def _outside(self, variable: RasterVariable) -> QualityLayer | None:
         """The coast does not move, so one band of each tile is enough."""
         layer = variable.product.outside if variable.product else None
         found = named(layer, self._variables) if layer else []
@@ -218,9 +218,9 @@ class _Examination:
         wanted = {band.grid: band.source.container for entry in variable.entries[::-1] for band in entry.bands[:1]}
         entries = [entry for entry in found[0].entries if entry.source.container in wanted.values()]
         bands = tuple(entry.bands[0] for entry in entries or found[0].entries[:1])
-        return Flags(found[0].title, layer, tuple(found), {band: (band,) for band in bands}, "files", ())
+        return QualityLayer(found[0].title, layer, tuple(found), {band: (band,) for band in bands}, "files", ())
 
-    def _account_for_variables(self, chosen: Sequence[Variable], series: Sequence[Series]) -> None:
+    def _account_for_variables(self, chosen: Sequence[RasterVariable], series: Sequence[ImageSeries]) -> None:
         flags = [variable for own in series for kind in (own.flags, own.outside) if kind for variable in kind.variables]
         used = {id(entry) for variable in (*chosen, *flags) for entry in variable.entries}
         whole = []

@@ -21,7 +21,7 @@ from ..classes import Classes
 from ..grid import Grid
 from .coordinates import Turned, turned_array
 from .hdf_eos import hdf5_grid
-from .sources import Source
+from .sources import RasterSource
 
 #: NetCDF has no names for bands. Our outputs keep them a line each, in an attribute of this name and the variable's.
 BAND_NAMES = "band_names_of_"
@@ -67,7 +67,7 @@ def subdatasets(dataset: Any) -> list[tuple[str, str, int]]:
 
 
 def _with_groups(path: str) -> str:
-    return " ".join(re.findall(r'[^:/"]+', path.rpartition(Source(path).container)[2]))
+    return " ".join(re.findall(r'[^:/"]+', path.rpartition(RasterSource(path).container)[2]))
 
 
 def product_items(common: Mapping[str, str]) -> dict[str, str]:
@@ -77,7 +77,7 @@ def product_items(common: Mapping[str, str]) -> dict[str, str]:
     return {name: lowered[name] for name in wanted if name in lowered}
 
 
-def list_bands(source: Source, path: str = "", dataset: Any = None) -> list[Band]:
+def list_bands(source: RasterSource, path: str = "", dataset: Any = None) -> list[Band]:
     """The bands of a source, or of its variable at ``path``, but for an alpha band.
 
     Of a file with several variables and no ``path``, they are the first variable's.
@@ -101,7 +101,7 @@ def list_bands(source: Source, path: str = "", dataset: Any = None) -> list[Band
         return [replace(band, masked=False) for band in found] if false_alpha else found
 
 
-def single_variable(source: Source, parameter: str) -> list[Band]:
+def single_variable(source: RasterSource, parameter: str) -> list[Band]:
     """The bands of a raster that must hold one variable, or one with more axes than the others."""
     dataset = open_raster(source.path)
     variables = [] if dataset.RasterCount else subdatasets(dataset)
@@ -123,7 +123,7 @@ def _is_image(band: Any) -> bool:
 class _Reader:
     """Describes the bands of one dataset."""
 
-    def __init__(self, source: Source, path: str, dataset: Any) -> None:
+    def __init__(self, source: RasterSource, path: str, dataset: Any) -> None:
         self._source = source
         self._path = path
         self._common = dataset.GetMetadata()

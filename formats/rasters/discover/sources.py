@@ -40,7 +40,7 @@ Ranges = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
-class Source:
+class RasterSource:
     """A raster as GDAL opens it, with what QGIS knows beyond the file.
 
     Attributes
@@ -93,7 +93,7 @@ def _archive_prefix(path: str) -> str:
 
 
 def _is_raster(path: str) -> bool:
-    name = Source(path).inner
+    name = RasterSource(path).inner
     suffix = name.suffix.lower()
     # A Sentinel-2 product keeps masks and previews beside its images, under the same band names.
     if name.name.startswith(".") or suffix in _OTHER_SUFFIXES or {"QI_DATA", "AUX_DATA"} & set(name.parts):
@@ -145,12 +145,12 @@ def find_files(text: str, parameter: str) -> tuple[list[str], list[str]]:
     return [file for file in is_raster if is_raster[file]], [file for file in is_raster if not is_raster[file]]
 
 
-def unpack(sources: Sequence[Source], folder: Path, progress: Progress) -> tuple[list[Source], list[str]]:
+def unpack(sources: Sequence[RasterSource], folder: Path, progress: Progress) -> tuple[list[RasterSource], list[str]]:
     """Put an archive's rasters in its place. Return the sources, and the members that are no rasters.
 
     Most formats are read where they are. NetCDF and HDF members are copied into ``folder``.
     """
-    found: list[Source] = []
+    found: list[RasterSource] = []
     others: list[str] = []
     for number, source in enumerate(dict.fromkeys(sources)):
         progress.check()

@@ -17,7 +17,7 @@ from ..settings import SeriesSettings
 from .dating import likely_dates
 from .labels import key_of, tell_apart, words_of
 from .listing import list_bands, product_items, subdatasets
-from .sources import LeftOut, Source
+from .sources import LeftOut, RasterSource
 
 _FLAG_WORD = re.compile(r"\w*q[ac]|qf\d*|dqf|quality|reliability|\w*flags?|\w*mask|scl")
 _RESOLUTION = re.compile(r"(.*)_(\d+)m")
@@ -25,13 +25,13 @@ _MOST_LISTED = 30
 
 
 @dataclass(eq=False)
-class Entry:
+class ListedBands:
     """A band, or a variable of one file that is opened only when its bands are asked for.
 
     ``aside`` marks the other variables of a file of which the user chose one.
     """
 
-    source: Source
+    source: RasterSource
     path: str
     name: str
     product: Product | None
@@ -48,20 +48,20 @@ class Entry:
             self.opened = [replace(band, variable=self.name) for band in list_bands(source, self.path)]
         return self.opened
 
-    def singly(self) -> list[Entry]:
+    def singly(self) -> list[ListedBands]:
         """An entry for each of its bands."""
         return [replace(self, opened=[band]) for band in self.bands]
 
 
 @dataclass(frozen=True)
-class Variable:
+class RasterVariable:
     """The entries of one name, which is empty if nothing names them.
 
     ``mixed`` holds the labels of files that differ in name and are taken as one series.
     """
 
     name: str
-    entries: tuple[Entry, ...]
+    entries: tuple[ListedBands, ...]
     mixed: tuple[str, ...] = ()
 
     @property
@@ -92,10 +92,10 @@ class Variable:
 
 def _inner_name(path: str) -> tuple[str, ...]:
     """What follows the file in the name of a subdataset, however that is quoted."""
-    return key_of(path.rpartition(Source(path).container)[2])
+    return key_of(path.rpartition(RasterSource(path).container)[2])
 
 
-def _entries_of(source: Source, settings: SeriesSettings, left_out: list[LeftOut]) -> list[Entry]:
+def _entries_of(source: RasterSource, settings: SeriesSettings, left_out: list[LeftOut]) -> list[ListedBands]:
     dataset = open_raster(source.path)
     whole = dataset
     if dataset.RasterCount and re.match(r"(?i)netcdf:|hdf[45]\w*:", source.path) and source.file.is_file():
@@ -110,7 +110,7 @@ def _entries_of(source: Source, settings: SeriesSettings, left_out: list[LeftOut
             left_out.append(LeftOut("array", tuple(others), "they are coordinates or tables"))
         product = recognise(source, "", product_items(whole.GetMetadata()), settings.product)
         return [
-            Entry(source, path, name, product, axes, aside=whole is not dataset and path not in own)
+            ListedBands(source, path, name, product, axes, aside=whole is not dataset and path not in own)
             for name, path, axes in variables
         ]
     entries = []
@@ -126,11 +126,11 @@ def _entries_of(source: Source, settings: SeriesSettings, left_out: list[LeftOut
         declared = next(filter(None, (declared_name(product, " ".join(words_of(text))) for text in texts)), "")
         # GDAL calls the variable of a NetCDF file that it has converted Band1.
         own_name = "" if re.fullmatch(r"Band\d+", band.variable) else band.variable
-        entries.append(Entry(source, source.path, own_name or declared, product, opened=[band]))
+        entries.append(ListedBands(source, source.path, own_name or declared, product, opened=[band]))
     return entries
 
 
-def _numbered_band(entries: list[Entry], number: int, left_out: list[str]) -> list[Entry]:
+def _numbered_band(entries: list[ListedBands], number: int, left_out: list[str]) -> list[ListedBands]:
     """``BAND`` in one file: that band of each date where a date has several, else that band alone."""
     singles = [single for entry in entries for single in entry.singly()]
     dates = likely_dates([entry.bands[0] for entry in singles])
@@ -151,7 +151,7 @@ def _numbered_band(entries: list[Entry], number: int, left_out: list[str]) -> li
     return chosen
 
 
-def _split(name: str, entries: list[Entry], settings: SeriesSettings) -> list[Variable]:
+def _split(name: str, entries: list[ListedBands], settings: SeriesSettings) -> list[RasterVariable]:
     """Entries of one name, or of none, may still be several variables by their files' and bands' names."""
     # MODIS and VIIRS call their layers alike, but mean other things by their flags.
     families = {entry.product.flags: entry.product for entry in entries if entry.product}
@@ -168,7 +168,7 @@ def _split(name: str, entries: list[Entry], settings: SeriesSettings) -> list[Va
     stems = [entry.source.inner.stem for entry in entries]
     in_two_folders = len(set(stems)) < len({entry.source.container for entry in entries})
     if name and not in_two_folders and len({key_of(" ".join(words_of(stem))) for stem in stems}) == 1:
-        return [Variable(name, tuple(entries))]
+        return [RasterVariable(name, tuple(entries))]
     singles = [single for entry in entries for single in entry.singly()]
     bands = [entry.bands[0] for entry in singles]
     one_series = bool(settings.dates.strip()) and not settings.variable.strip()
@@ -177,11 +177,11 @@ def _split(name: str, entries: list[Entry], settings: SeriesSettings) -> list[Va
         labels = [band.description or f"band {band.number}" for band in bands]
         distinct = True
     if not distinct:
-        return [Variable(name, tuple(singles), tuple(dict.fromkeys(labels)) if any(labels) else ())]
+        return [RasterVariable(name, tuple(singles), tuple(dict.fromkeys(labels)) if any(labels) else ())]
     if name:
         shared = set.intersection(*(set(label.split("_")) for label in labels))
         labels = [" ".join([name, *(word for word in label.split("_") if word not in shared)]) for label in labels]
-    return [Variable(label, tuple(group)) for label, group in _grouped(zip(labels, singles))]
+    return [RasterVariable(label, tuple(group)) for label, group in _grouped(zip(labels, singles))]
 
 
 def _are_spectral(bands: Sequence[Band]) -> bool:
@@ -191,18 +191,18 @@ def _are_spectral(bands: Sequence[Band]) -> bool:
     return bands[0].siblings > 1 and not np.isnat(dates).any() and len(by_file) == len({b.path for b in bands})
 
 
-def _grouped(named: Iterable[tuple[str, Entry]]) -> list[tuple[str, list[Entry]]]:
-    groups: dict[tuple[str, ...], tuple[str, list[Entry]]] = {}
+def _grouped(named: Iterable[tuple[str, ListedBands]]) -> list[tuple[str, list[ListedBands]]]:
+    groups: dict[tuple[str, ...], tuple[str, list[ListedBands]]] = {}
     for name, entry in named:
         groups.setdefault(key_of(name), (name, []))[1].append(entry)
     return list(groups.values())
 
 
 def find_variables(
-    sources: Sequence[Source], settings: SeriesSettings, progress: Progress
-) -> tuple[list[Variable], list[LeftOut]]:
+    sources: Sequence[RasterSource], settings: SeriesSettings, progress: Progress
+) -> tuple[list[RasterVariable], list[LeftOut]]:
     """The variables of some rasters, in the order in which they come; and what belongs to none."""
-    entries: list[Entry] = []
+    entries: list[ListedBands] = []
     unchosen: list[str] = []
     left_out: list[LeftOut] = []
     for source in dict.fromkeys(sources):
@@ -227,15 +227,15 @@ def find_variables(
     return variables, left_out
 
 
-def _is_known_flags(entry: Entry) -> bool:
-    return Variable(entry.name, (entry,)).is_known_flags
+def _is_known_flags(entry: ListedBands) -> bool:
+    return RasterVariable(entry.name, (entry,)).is_known_flags
 
 
-def _is_flags(entry: Entry) -> bool:
-    return Variable(entry.name, (entry,)).looks_like_flags
+def _is_flags(entry: ListedBands) -> bool:
+    return RasterVariable(entry.name, (entry,)).looks_like_flags
 
 
-def finest(variables: Sequence[Variable]) -> list[Variable]:
+def finest(variables: Sequence[RasterVariable]) -> list[RasterVariable]:
     """Of those that differ only in resolution, as B04_10m and B04_20m, the finest."""
     sizes = [(match[1], int(match[2])) if (match := _RESOLUTION.fullmatch(v.name)) else None for v in variables]
     return [
@@ -245,12 +245,14 @@ def finest(variables: Sequence[Variable]) -> list[Variable]:
     ]
 
 
-def _filtered(variables: Sequence[Variable], name: str, keeps: Callable[[Entry], bool]) -> list[Variable]:
-    found = [Variable(variable.name or name, tuple(filter(keeps, variable.entries))) for variable in variables]
+def _filtered(
+    variables: Sequence[RasterVariable], name: str, keeps: Callable[[ListedBands], bool]
+) -> list[RasterVariable]:
+    found = [RasterVariable(variable.name or name, tuple(filter(keeps, variable.entries))) for variable in variables]
     return finest([variable for variable in found if variable.entries])
 
 
-def _joined(name: str, variables: Sequence[Variable]) -> list[Variable]:
+def _joined(name: str, variables: Sequence[RasterVariable]) -> list[RasterVariable]:
     """As one, if they are parts of one record with different dates, such as its final and provisional files."""
     entries = [entry for variable in variables for entry in variable.entries]
     if len(variables) < 2 or any(entry.name for entry in entries):
@@ -259,15 +261,15 @@ def _joined(name: str, variables: Sequence[Variable]) -> list[Variable]:
     dates = likely_dates(bands)
     if np.isnat(dates).any() or len(np.unique(dates)) < len(dates) or tell_apart(bands)[1]:
         return []
-    return [Variable(name, tuple(entries), tuple(variable.name for variable in variables))]
+    return [RasterVariable(name, tuple(entries), tuple(variable.name for variable in variables))]
 
 
-def _matches(wanted: str, variables: Sequence[Variable]) -> list[Variable]:
+def _matches(wanted: str, variables: Sequence[RasterVariable]) -> list[RasterVariable]:
     key = key_of(wanted)
     if exact := [variable for variable in variables if key_of(variable.name) == key]:
         return exact
     if coloured := _filtered(variables, wanted, lambda entry: (colour_of(entry.product, entry.name),) == key):
-        return [Variable(key[0], tuple(entry for variable in coloured for entry in variable.entries))]
+        return [RasterVariable(key[0], tuple(entry for variable in coloured for entry in variable.entries))]
     holding = finest([variable for variable in variables if set(key) <= set(key_of(variable.name))])
     # NDVI means "16 days NDVI" rather than "16 days NDVI std dev".
     keys = [key_of(variable.name) for variable in holding]
@@ -275,14 +277,14 @@ def _matches(wanted: str, variables: Sequence[Variable]) -> list[Variable]:
     if holding:
         return _joined(wanted, holding) or plainest or holding
 
-    def is_named(entry: Entry) -> bool:
+    def is_named(entry: ListedBands) -> bool:
         description = entry.opened[0].description if entry.opened else ""
         return set(key) <= set(key_of(f"{entry.name} {entry.source.inner.stem} {description}"))
 
     return _filtered(variables, wanted, is_named)
 
 
-def pick(wanted: str, variables: Sequence[Variable], parameter: str) -> Variable:
+def pick(wanted: str, variables: Sequence[RasterVariable], parameter: str) -> RasterVariable:
     """The one variable that a name means."""
     matches = _matches(wanted, variables) if key_of(wanted) else []
     if len(matches) > 1:
@@ -291,12 +293,12 @@ def pick(wanted: str, variables: Sequence[Variable], parameter: str) -> Variable
     return matches[0]
 
 
-def titles(variables: Iterable[Variable]) -> str:
+def titles(variables: Iterable[RasterVariable]) -> str:
     """Their names for a message."""
     return listing((variable.title for variable in variables), _MOST_LISTED)
 
 
-def _require_one_colour(variable: Variable) -> None:
+def _require_one_colour(variable: RasterVariable) -> None:
     meanings = {colour_of(entry.product, entry.name): entry.product for entry in variable.entries}
     said = [f"{colour} in {product.label}" for colour, product in meanings.items() if colour and product]
     require(
@@ -306,7 +308,9 @@ def _require_one_colour(variable: Variable) -> None:
     )
 
 
-def choose(variables: Sequence[Variable], wanted: str, flags: Sequence[Variable] = ()) -> list[Variable]:
+def choose(
+    variables: Sequence[RasterVariable], wanted: str, flags: Sequence[RasterVariable] = ()
+) -> list[RasterVariable]:
     """The variables that ``VARIABLE`` asks for. ``flags`` are those that the user has named as flags."""
     offered = [v for v in variables if v not in flags and not v.is_aside]
     offered = [variable for variable in offered if not variable.is_known_flags] or offered
@@ -331,7 +335,7 @@ def choose(variables: Sequence[Variable], wanted: str, flags: Sequence[Variable]
     return chosen
 
 
-def _names_in(wanted: str, variables: Sequence[Variable]) -> list[str]:
+def _names_in(wanted: str, variables: Sequence[RasterVariable]) -> list[str]:
     """Commas separate names too, unless a variable has them in its own."""
     marks = ";" if any("," in variable.name for variable in variables) else "[;,]"
     return [name for name in re.split(marks, wanted) if name.strip()]

@@ -14,19 +14,19 @@ from ....algorithms.basics.times import count_of, is_calendar, time_labels
 from ..bands import Band
 from ..discover.dating import find_dates
 from ..discover.labels import same_place, words_of
-from ..discover.variables import Variable, finest, pick, titles
+from ..discover.variables import RasterVariable, finest, pick, titles
 from ..settings import SeriesSettings
 from .products import FlagLayer
 from .recognition import completed, layer_of, name_in
 
 
 @dataclass(frozen=True, eq=False)
-class Flags:
+class QualityLayer:
     """A layer of flags with its rule.
 
     Attributes
     ----------
-    variables : tuple of Variable
+    variables : tuple of RasterVariable
         Where they were found.
     bands : mapping
         For each band of values, the bands of flags that lie over it.
@@ -38,13 +38,13 @@ class Flags:
 
     name: str
     layer: FlagLayer
-    variables: tuple[Variable, ...]
+    variables: tuple[RasterVariable, ...]
     bands: Mapping[Band, tuple[Band, ...]]
     matched_by: str
     unused: tuple[Band, ...]
 
 
-def usual_flags(variable: Variable) -> tuple[FlagLayer, ...]:
+def usual_flags(variable: RasterVariable) -> tuple[FlagLayer, ...]:
     """The layers that the variable's product would mask it with, the best first."""
     layer = layer_of(variable.product, variable.name)
     if variable.product is None or variable.is_known_flags:
@@ -52,14 +52,14 @@ def usual_flags(variable: Variable) -> tuple[FlagLayer, ...]:
     return layer.flags if layer and layer.flags else variable.product.flags
 
 
-def named(layer: FlagLayer, variables: Sequence[Variable]) -> list[Variable]:
+def named(layer: FlagLayer, variables: Sequence[RasterVariable]) -> list[RasterVariable]:
     """The variables that are this layer of a product."""
     return finest([variable for variable in variables if name_in(layer.name, variable.title)])
 
 
 def choose_flags(
-    variable: Variable, own: Sequence[Variable], given: Sequence[Variable], settings: SeriesSettings
-) -> tuple[FlagLayer, list[Variable]] | None:
+    variable: RasterVariable, own: Sequence[RasterVariable], given: Sequence[RasterVariable], settings: SeriesSettings
+) -> tuple[FlagLayer, list[RasterVariable]] | None:
     """The rule and the flags for a variable, among the input's ``own`` variables or those ``given`` in QUALITY."""
     wanted = settings.quality_variable.strip()
     if wanted.lower() == "none":
@@ -92,15 +92,15 @@ def choose_flags(
     return layer, found
 
 
-def _legend(variable: Variable) -> str:
+def _legend(variable: RasterVariable) -> str:
     classes = variable.entries[0].bands[0].classes
     meanings = [f"{value} {name}" for value, name in enumerate(classes.names) if name] if classes else []
     return f" The file says: {', '.join(meanings)}." if meanings else ""
 
 
 def match_flags(
-    layer: FlagLayer, variables: Sequence[Variable], bands: Sequence[Band], dates: Mapping[Band, Array]
-) -> Flags:
+    layer: FlagLayer, variables: Sequence[RasterVariable], bands: Sequence[Band], dates: Mapping[Band, Array]
+) -> QualityLayer:
     """Match flags with the ``bands`` of values, in the input's order, of which those in ``dates`` are used."""
     entries = [entry for variable in variables for entry in variable.entries]
     flags = [completed(band, entry.product, None)[0] for entry in entries for band in entry.bands]
@@ -132,7 +132,7 @@ def match_flags(
             "onto one grid first.",
         )
     used = {flag for own in matched.values() for flag in own}
-    return Flags(name, layer, tuple(variables), matched, how, tuple(flag for flag in flags if flag not in used))
+    return QualityLayer(name, layer, tuple(variables), matched, how, tuple(flag for flag in flags if flag not in used))
 
 
 def _in_the_same_files(flags: Sequence[Band], bands: Sequence[Band]) -> bool:

@@ -16,7 +16,7 @@ from ...cf_missing import CfMissing
 from ..bands import Band
 from ..classes import Classes
 from ..discover.names import date_in
-from ..discover.sources import Source
+from ..discover.sources import RasterSource
 from .products import NO_PRODUCT, PRODUCTS, SENTINEL_2, FlagLayer, Layer, Product
 from .quality import parse_ranges
 
@@ -38,7 +38,9 @@ def underscored(text: str) -> str:
     return re.sub(r"[\W_]+", "_", text).strip("_")
 
 
-def recognise(source: Source, description: str, items: Mapping[str, str], chosen: Product | None) -> Product | None:
+def recognise(
+    source: RasterSource, description: str, items: Mapping[str, str], chosen: Product | None
+) -> Product | None:
     """The product that the user has ``chosen``, or else the one that the names and metadata tell."""
     if chosen:
         return None if chosen is NO_PRODUCT else chosen

@@ -19,11 +19,11 @@ from ....algorithms.pipeline.tiling.store import Planes, Store, StoredDriver
 from ....algorithms.pipeline.tiling.windows import Window, chunks
 from ...gdal_calls import checked, spatial_reference
 from ..discover.account import log_findings
-from ..discover.findings import Inputs, examine
-from ..discover.sources import Source
-from ..discover.variables import Variable, find_variables, pick
+from ..discover.findings import InputLayers, examine
+from ..discover.sources import RasterSource
+from ..discover.variables import RasterVariable, find_variables, pick
 from ..grid import Grid
-from ..series import Series
+from ..series import ImageSeries
 from ..settings import SeriesSettings
 from .placing import OFF_THE_MAP
 from .survey import survey
@@ -41,7 +41,7 @@ _SIZE_DIGITS = 3
 _READING_SHARE = 0.5
 
 
-def find_drivers(sources: Sequence[Source], variables: str, progress: Progress) -> list[tuple[str, Series]]:
+def find_drivers(sources: Sequence[RasterSource], variables: str, progress: Progress) -> list[tuple[str, ImageSeries]]:
     """Each driver's name and series. ``variables`` has names with ; between them, or is empty for all."""
     try:
         found = _found(sources, [name.strip() for name in variables.split(";") if name.strip(" *")], progress)
@@ -55,17 +55,17 @@ def find_drivers(sources: Sequence[Source], variables: str, progress: Progress) 
     return found
 
 
-def _found(sources: Sequence[Source], wanted: list[str], progress: Progress) -> list[tuple[str, Series]]:
+def _found(sources: Sequence[RasterSource], wanted: list[str], progress: Progress) -> list[tuple[str, ImageSeries]]:
     stacks = [(own, find_variables(own, SeriesSettings(), progress)[0]) for own in _by_grid(sources, progress)]
     everything = [variable for _, variables in stacks for variable in variables]
     first_file = {name: pick(name, everything, "DRIVER_VARIABLE").entries[0].source.path for name in wanted}
-    found: dict[str, Series] = {}
+    found: dict[str, ImageSeries] = {}
     for own, variables in stacks:
         chosen = [name for name in wanted if first_file[name] in {source.path for source in own}]
         if wanted and not chosen:
             continue
         settings = SeriesSettings(variable=";".join(chosen) or "*", resample=True)
-        findings = examine(Inputs(own), settings, progress)
+        findings = examine(InputLayers(own), settings, progress)
         log_findings(findings, _prefixed(progress, "DRIVER_RASTERS: "))
         for series in findings.series:
             name = series.name or _title(variables)
@@ -73,13 +73,13 @@ def _found(sources: Sequence[Source], wanted: list[str], progress: Progress) -> 
     return list(found.items())
 
 
-def _title(variables: Sequence[Variable]) -> str:
+def _title(variables: Sequence[RasterVariable]) -> str:
     return next((variable for variable in variables if not variable.name), variables[0]).title
 
 
-def _by_grid(sources: Sequence[Source], progress: Progress) -> list[list[Source]]:
+def _by_grid(sources: Sequence[RasterSource], progress: Progress) -> list[list[RasterSource]]:
     """The files of each stack. Flags may be coarser than their values, and stay with the file before them."""
-    stacks: list[tuple[Grid, list[Source]]] = []
+    stacks: list[tuple[Grid, list[RasterSource]]] = []
     for source in sources:
         variable = find_variables([source], SeriesSettings(), progress)[0][0]
         grid = variable.entries[0].bands[0].grid
@@ -103,7 +103,7 @@ def _prefixed(progress: Progress, prefix: str) -> Progress:
     )
 
 
-def lay_driver(name: str, driver: Series, series: Series, path: Path, progress: Progress) -> StoredDriver:
+def lay_driver(name: str, driver: ImageSeries, series: ImageSeries, path: Path, progress: Progress) -> StoredDriver:
     """Write a driver, on the grid and at the dates of the series to fill, into a file in the work folder.
 
     Raises
@@ -128,7 +128,7 @@ def lay_driver(name: str, driver: Series, series: Series, path: Path, progress: 
     folder.mkdir(exist_ok=True)
     try:
         reading = _prefixed(progress.part(0, _READING_SHARE), f"Driver '{name}': ")
-        store, _ = survey(part, Inputs(()), Options(fill_unseen=True), 0, folder, reading)
+        store, _ = survey(part, InputLayers(()), Options(fill_unseen=True), 0, folder, reading)
         planes = Planes(path, series.shape, "<f4").create()
         counts, digest = _write(
             store, grid, mixes, planes, series.grid, pixels_across, progress.part(_READING_SHARE, 1)

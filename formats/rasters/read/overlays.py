@@ -16,7 +16,7 @@ from ....algorithms.pipeline.tiling.windows import Window, chunks
 from ...gdal_calls import checked, spatial_reference
 from ..bands import Band, open_raster
 from ..discover.listing import list_bands, single_variable, subdatasets
-from ..discover.sources import Source
+from ..discover.sources import RasterSource
 from ..grid import Grid
 from .placing import enclosing, warped
 
@@ -87,14 +87,14 @@ class Overlay:
         return warped(band, dataset, self._grid, window, self._resampling, nodata).astype(np.float32)
 
 
-def open_mask(mask: Source | Polygons, grid: Grid) -> PolygonMask | Overlay:
+def open_mask(mask: RasterSource | Polygons, grid: Grid) -> PolygonMask | Overlay:
     """What it reads is inside where it is neither 0 nor NaN."""
     if isinstance(mask, Polygons):
         return PolygonMask(mask, grid)
     return Overlay(single_variable(mask, "MASK")[0], grid, "near")
 
 
-def mask_extent(mask: Source | Polygons, grid: Grid, progress: Progress) -> Window:
+def mask_extent(mask: RasterSource | Polygons, grid: Grid, progress: Progress) -> Window:
     """The least window of the grid that holds all of the mask."""
     reader = open_mask(mask, grid)
     windows = []
@@ -116,7 +116,7 @@ def own_mask(bands: Sequence[Band], grid: Grid, progress: Progress) -> Overlay |
         return None
     variables = subdatasets(open_raster(first.source.container))
     path = next((path for name, path, _ in variables if re.fullmatch(r"(?i)(sea_?)?mask", name)), None)
-    found = list_bands(Source(path)) if path and path != first.path else []
+    found = list_bands(RasterSource(path)) if path and path != first.path else []
     if len(found) != 1 or any(grid.difference(own) for own in {band.grid for band in (*found, *bands)}):
         return None
     mask = Overlay(found[0], grid, "near")
@@ -131,6 +131,6 @@ def own_mask(bands: Sequence[Band], grid: Grid, progress: Progress) -> Overlay |
     return mask
 
 
-def open_covariates(sources: Sequence[Source], grid: Grid) -> list[Overlay]:
+def open_covariates(sources: Sequence[RasterSource], grid: Grid) -> list[Overlay]:
     """One for each band."""
     return [Overlay(band, grid, "bilinear") for source in sources for band in single_variable(source, "COVARIATES")]

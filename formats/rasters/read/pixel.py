@@ -11,7 +11,7 @@ from ....algorithms.basics.arrays import Array, Floats
 from ....algorithms.basics.notes import Note
 from ....algorithms.pipeline.tiling.windows import Window
 from ...provenance import SETTINGS
-from ..bands import Band, Source, open_raster
+from ..bands import Band, RasterSource, open_raster
 from ..discover.dating import find_dates
 from ..discover.listing import list_bands, subdatasets
 from ..write.record import filled_bands
@@ -21,7 +21,7 @@ _COMPANIONS = "UNCERTAINTY", "LOWER", "UPPER", "STATUS", "FLAGS"
 _NO_FILLS = "sampledata", "simulaterasters", "describerasters", "comparerasters"
 
 
-def _items(source: Source) -> dict[str, str]:
+def _items(source: RasterSource) -> dict[str, str]:
     return {name.removeprefix("NC_GLOBAL#"): text for name, text in open_raster(source.path).GetMetadata().items()}
 
 
@@ -35,7 +35,7 @@ def _values(bands: list[Band], window: Window) -> Floats:
     return values
 
 
-def _companion_bands(other: Source, output: str, bands: list[Band]) -> list[Band]:
+def _companion_bands(other: RasterSource, output: str, bands: list[Band]) -> list[Band]:
     """Those that belong to ``bands``. In NetCDF, a run of several variables has a variable for each."""
     variables = {name: path for name, path, _ in subdatasets(open_raster(other.path))}
     theirs = list_bands(other, variables.get(f"{bands[0].variable}_{output.lower()}", ""))
@@ -44,7 +44,7 @@ def _companion_bands(other: Source, output: str, bands: list[Band]) -> list[Band
     return [theirs[band.number - 1] for band in bands]
 
 
-def pixel_at(source: Source, x: float, y: float) -> tuple[int, int] | None:
+def pixel_at(source: RasterSource, x: float, y: float) -> tuple[int, int] | None:
     """The row and column at a point of the raster's map; ``None`` beside the raster."""
     grid = list_bands(source)[0].grid
     # QGIS draws a raster without coordinates downward from the origin.
@@ -55,7 +55,7 @@ def pixel_at(source: Source, x: float, y: float) -> tuple[int, int] | None:
     return min(math.floor(down), rows - 1), min(math.floor(across), columns - 1)
 
 
-def unit_at(source: Source, band: int) -> str:
+def unit_at(source: RasterSource, band: int) -> str:
     """The unit that a raster states for a band, counted from 1."""
     dataset = open_raster(source.path)  # a band does not keep its dataset open
     return str(dataset.GetRasterBand(band).GetUnitType() or "")
@@ -76,7 +76,7 @@ def _filled(bands: list[Band], window: Window, items: dict[str, str], found: dic
     return np.where(np.isnan(found["OUTPUT"]), 0.0, filled)
 
 
-def read_pixel(source: Source, row: int, column: int, shown: int = 1) -> tuple[Array, dict[str, Floats]]:
+def read_pixel(source: RasterSource, row: int, column: int, shown: int = 1) -> tuple[Array, dict[str, Floats]]:
     """The bands' dates or numbers; and by output name, the pixel in this raster and in its companions.
 
     ``FILLED`` is always among them: 1 for a fill, 0 for none, and NaN where that is unknown.
@@ -89,7 +89,7 @@ def read_pixel(source: Source, row: int, column: int, shown: int = 1) -> tuple[A
     items = _items(source)
     found = {"OUTPUT": _values(bands, window)}
     for name in _COMPANIONS:
-        other = Source(str(source.file.parent / items.get(f"GAPMEND_{name}", "")))
+        other = RasterSource(str(source.file.parent / items.get(f"GAPMEND_{name}", "")))
         # A file of that name may have been written since, by another run.
         if other.file.is_file() and _items(other).get(SETTINGS) == items.get(SETTINGS):
             theirs = _companion_bands(other, name, bands)

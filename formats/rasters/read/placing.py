@@ -94,7 +94,7 @@ def footprint(own: Grid, grid: Grid) -> Window:
 
 
 @dataclass(frozen=True)
-class Reading:
+class PlacedBand:
     """A window of one band on the common grid. ``covered`` is false where the band does not reach."""
 
     image: int
@@ -105,7 +105,7 @@ class Reading:
     covered: Bools
 
 
-def readings(parts: Sequence[tuple[int, Band]], grid: Grid, progress: Progress) -> Iterator[Reading]:
+def readings(parts: Sequence[tuple[int, Band]], grid: Grid, progress: Progress) -> Iterator[PlacedBand]:
     """All windows of these images' bands. A file's bands are read together, as they may share its blocks."""
     files: dict[str, list[tuple[int, Band]]] = {}
     for image, band in parts:
@@ -127,7 +127,7 @@ def readings(parts: Sequence[tuple[int, Band]], grid: Grid, progress: Progress) 
                 progress((number + done / len(windows)) / len(files))
                 if place:
                     values, nodata = band.read(dataset, _moved(window, -place.top, -place.left))
-                    yield Reading(image, band, window, values, nodata, np.ones(window.shape, bool))
+                    yield PlacedBand(image, band, window, values, nodata, np.ones(window.shape, bool))
                 else:
                     yield _resampled(image, band, dataset, grid, window)
                 if not shared:  # GDAL's cache is the whole process's, and large
@@ -172,11 +172,11 @@ def warped(band: Band, dataset: Any, grid: Grid, window: Window, resampling: str
     return values
 
 
-def _resampled(image: int, band: Band, dataset: Any, grid: Grid, window: Window) -> Reading:
+def _resampled(image: int, band: Band, dataset: Any, grid: Grid, window: Window) -> PlacedBand:
     """By nearest neighbour, so that every value is one that was observed, and codes and flags stay whole."""
     wide = warped(band, dataset, grid, window, "near", "None")
     covered = ~np.isnan(wide)
     # Through int64, so that a signed byte which GDAL takes as unsigned gets its sign back.
     whole_numbers = band.dtype.kind in "iu"
     values = np.where(covered, wide, 0).astype(np.int64 if whole_numbers else band.dtype).astype(band.dtype)
-    return Reading(image, band, window, values, band.is_nodata(values) | ~covered, covered)
+    return PlacedBand(image, band, window, values, band.is_nodata(values) | ~covered, covered)

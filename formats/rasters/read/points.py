@@ -17,7 +17,7 @@ from ....algorithms.pipeline.tiling.windows import Window
 from ...gdal_calls import checked, spatial_reference
 from ..bands import Band, in_ranges
 from ..grid import Grid
-from ..series import Series
+from ..series import ImageSeries
 
 #: Points within one square of this many pixels are read together, as each call to GDAL costs more than that.
 _SQUARE = 64
@@ -68,7 +68,7 @@ def on_grid(pixels: Floats, grid: Grid) -> Bools:
     return np.asarray(((pixels >= 0) & (pixels < grid.shape[::-1])).all(axis=1))
 
 
-def read_points(series: Series, images: Ints, points: Points, progress: Progress) -> PointSeries:
+def read_points(series: ImageSeries, images: Ints, points: Points, progress: Progress) -> PointSeries:
     """Read some of a series' images at each point's pixel, with their scale, their codes and their flags.
 
     A point keeps one pixel throughout, so that its series has one bias.
@@ -93,7 +93,7 @@ def read_points(series: Series, images: Ints, points: Points, progress: Progress
     return PointSeries(values, moved)
 
 
-def _values(series: Series, images: Ints, points: Points, progress: Progress) -> Floats:
+def _values(series: ImageSeries, images: Ints, points: Points, progress: Progress) -> Floats:
     """Where scenes overlap, the first good value is taken."""
     row_of = {band: row for row, image in enumerate(images) for band in series.images[image]}
     good = _good_by_flags(series, list(row_of), points, progress.silent())
@@ -107,7 +107,7 @@ def _values(series: Series, images: Ints, points: Points, progress: Progress) ->
     return values
 
 
-def _good_by_flags(series: Series, bands: Sequence[Band], points: Points, progress: Progress) -> dict[Band, Bools]:
+def _good_by_flags(series: ImageSeries, bands: Sequence[Band], points: Points, progress: Progress) -> dict[Band, Bools]:
     flags = series.flags
     if flags is None:
         return {}

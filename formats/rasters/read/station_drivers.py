@@ -17,11 +17,11 @@ from ....algorithms.basics.times import HOUR, count_of, is_calendar
 from ....algorithms.data.alignment import near_timeline, on_timeline
 from ....algorithms.data.panel import Panel
 from ....algorithms.screening.driver_values import about
-from ..discover.findings import Inputs, examine
+from ..discover.findings import InputLayers, examine
 from ..discover.labels import words_of
-from ..discover.sources import Source
-from ..discover.variables import Variable, choose, find_variables, pick, titles
-from ..series import Series
+from ..discover.sources import RasterSource
+from ..discover.variables import RasterVariable, choose, find_variables, pick, titles
+from ..series import ImageSeries
 from ..settings import SeriesSettings
 from .points import REACH, Points, on_grid, read_points
 
@@ -49,7 +49,7 @@ class DriverSettings:
 
 
 def read_drivers(
-    sources: Sequence[Source], settings: DriverSettings, points: Points, panel: Panel, progress: Progress
+    sources: Sequence[RasterSource], settings: DriverSettings, points: Points, panel: Panel, progress: Progress
 ) -> dict[str, Floats]:
     """Each variable of some rasters by its name, as times × stations. The log says how it was read.
 
@@ -83,12 +83,12 @@ def _in_own_words() -> Iterator[None]:
         raise InputError(_reworded(str(error))) from None
 
 
-def _stacks(sources: Sequence[Source], progress: Progress) -> list[list[Source]]:
+def _stacks(sources: Sequence[RasterSource], progress: Progress) -> list[list[RasterSource]]:
     """Files of several dates are one stack if their names are alike. Those of one date are told apart later."""
-    alike: dict[tuple[str, ...], list[Source]] = {}
+    alike: dict[tuple[str, ...], list[RasterSource]] = {}
     for source in sources:
         alike.setdefault(words_of(source.inner.stem), []).append(source)
-    stacks: dict[tuple[str, ...] | None, list[Source]] = {}
+    stacks: dict[tuple[str, ...] | None, list[RasterSource]] = {}
     for words, own in alike.items():
         variables = find_variables(own[:1], SeriesSettings(), progress)[0]
         images = max(sum(len(entry.bands) for entry in variable.entries) for variable in variables)
@@ -96,7 +96,9 @@ def _stacks(sources: Sequence[Source], progress: Progress) -> list[list[Source]]
     return list(stacks.values())
 
 
-def _chosen(sources: Sequence[Source], settings: DriverSettings, progress: Progress) -> list[tuple[str, Series]]:
+def _chosen(
+    sources: Sequence[RasterSource], settings: DriverSettings, progress: Progress
+) -> list[tuple[str, ImageSeries]]:
     """A stack of one variable is always used. Of one with several, ``DRIVER_VARIABLE`` picks some."""
     wanted = [name.strip() for name in re.split("[;,]", settings.driver_variable) if name.strip() not in ("", "*")]
     stacks = [(own, find_variables(own, SeriesSettings(), progress)[0]) for own in _stacks(sources, progress)]
@@ -116,14 +118,14 @@ def _chosen(sources: Sequence[Source], settings: DriverSettings, progress: Progr
             progress.info(f"Left out of DRIVER_RASTERS, as DRIVER_VARIABLE does not name them: {titles(unused)}.")
         for variable in used:
             asked = SeriesSettings(variable.name, z_level=settings.driver_level, resample=True)
-            findings = examine(Inputs(own), asked, progress)
+            findings = examine(InputLayers(own), asked, progress)
             for warning in findings.warnings:
                 progress.warn(f"Driver '{variable.title}': {_reworded(warning)}")
             chosen.append((variable.title, findings.series[0]))
     return chosen
 
 
-def _picked(names: Sequence[str], variables: Sequence[Variable]) -> list[Variable]:
+def _picked(names: Sequence[str], variables: Sequence[RasterVariable]) -> list[RasterVariable]:
     found = {}
     for name in names:
         with suppress(InputError):
@@ -132,7 +134,7 @@ def _picked(names: Sequence[str], variables: Sequence[Variable]) -> list[Variabl
     return list(found.values())
 
 
-def _dated(name: str, series: Series, settings: DriverSettings, panel: Panel, progress: Progress) -> Series:
+def _dated(name: str, series: ImageSeries, settings: DriverSettings, panel: Panel, progress: Progress) -> ImageSeries:
     """The series with its times on the stations' clock."""
     if is_calendar(series.dates) and is_calendar(panel.times):
         # An image of a whole day or month keeps its date, which a few hours back would make the one before.
@@ -150,7 +152,7 @@ def _dated(name: str, series: Series, settings: DriverSettings, panel: Panel, pr
     return replace(series, dates=panel.times)
 
 
-def _at_stations(name: str, series: Series, points: Points, panel: Panel, progress: Progress) -> Floats:
+def _at_stations(name: str, series: ImageSeries, points: Points, panel: Panel, progress: Progress) -> Floats:
     _require_overlap(name, series, points)
     images = near_timeline(name, series.dates, panel.timeline)
     found = read_points(series, images, points, progress)
@@ -179,7 +181,7 @@ def _named(panel: Panel, stations: Bools) -> str:
     return listing(name for name, chosen in zip(panel.stations, stations) if chosen)
 
 
-def _require_overlap(name: str, series: Series, points: Points) -> None:
+def _require_overlap(name: str, series: ImageSeries, points: Points) -> None:
     grid = series.grid
     require(
         grid.is_placed,

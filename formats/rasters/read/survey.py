@@ -19,13 +19,13 @@ from ....algorithms.pipeline.tiling.census import take_census
 from ....algorithms.pipeline.tiling.store import Planes, Store
 from ....algorithms.pipeline.tiling.windows import Window, chunks
 from ..bands import Band, in_ranges
-from ..discover.findings import Inputs
+from ..discover.findings import InputLayers
 from ..known.products import FlagLayer
-from ..series import Series
-from ..write.storage import Storage, Tally
+from ..series import ImageSeries
+from ..write.storage import NodataSearch, Storage
 from .overlays import MASK_MISSES, open_covariates, open_mask, own_mask
-from .placing import Reading, footprint, readings
-from .undeclared_masks import Heaps
+from .placing import PlacedBand, footprint, readings
+from .undeclared_masks import MaskSearch
 
 _SIDE = 1024
 
@@ -50,7 +50,7 @@ class _Ground(IntEnum):
 
 
 def survey(
-    series: Series, inputs: Inputs, options: Options, buffer: int, folder: Path, progress: Progress
+    series: ImageSeries, inputs: InputLayers, options: Options, buffer: int, folder: Path, progress: Progress
 ) -> tuple[Store, Storage]:
     """The store, and how filled values are to be written back. ``buffer`` is ``CLOUD_BUFFER``."""
     area = Planes(folder / "area.bin", (1, *series.grid.shape), "?").create()
@@ -65,7 +65,7 @@ def survey(
     first = series.present[0]
     if given is None and not series.classes:
         zero_is_real = first.valid.low == 0 or bool(series.products and series.unit.startswith("mm"))
-        for warning in copy.heaps.warnings(codes, zero_is_real):
+        for warning in copy.mask_search.warnings(codes, zero_is_real):
             progress.warn(warning)
     drop_unseen = not (inputs.mask or options.fill_unseen or sum(map(bool, series.images)) == 1)
     copy.settle_area(area, codes, drop_unseen, progress)
@@ -78,7 +78,7 @@ def survey(
     return store, copy.tally.storage([code for code, count in zip(codes, counts) if count])
 
 
-def _write_mask(series: Series, inputs: Inputs, area: Planes, progress: Progress) -> None:
+def _write_mask(series: ImageSeries, inputs: InputLayers, area: Planes, progress: Progress) -> None:
     grid = series.grid
     mask = open_mask(inputs.mask, grid) if inputs.mask else own_mask(series.present, grid, progress)
     any_inside = False
@@ -90,7 +90,7 @@ def _write_mask(series: Series, inputs: Inputs, area: Planes, progress: Progress
     require(any_inside, MASK_MISSES)
 
 
-def _write_covariates(series: Series, inputs: Inputs, folder: Path, progress: Progress) -> Planes | None:
+def _write_covariates(series: ImageSeries, inputs: InputLayers, folder: Path, progress: Progress) -> Planes | None:
     layers = open_covariates(inputs.covariates, series.grid)
     if not layers:
         return None
@@ -106,7 +106,7 @@ def _write_covariates(series: Series, inputs: Inputs, folder: Path, progress: Pr
     return planes
 
 
-def _verdicts(reading: Reading, layer: FlagLayer) -> Array:
+def _verdicts(reading: PlacedBand, layer: FlagLayer) -> Array:
     flags = reading.values
     good = np.all([rule.holds(flags) for rule in layer.good], axis=0)
     verdicts = np.where(good, _Verdict.GOOD, _Verdict.BAD).astype(np.uint8)
@@ -120,13 +120,13 @@ def _verdicts(reading: Reading, layer: FlagLayer) -> Array:
 class _Copy:
     """The working copy while it is made. Each round adds one more scene to every image that has one."""
 
-    def __init__(self, series: Series, options: Options, buffer: int, folder: Path) -> None:
+    def __init__(self, series: ImageSeries, options: Options, buffer: int, folder: Path) -> None:
         self._series = series
         self._given_codes = options.missing_codes
         self._buffer = buffer
         self._counts: Counter[str] = Counter()
-        self.heaps = Heaps()
-        self.tally = Tally(series.present)
+        self.mask_search = MaskSearch()
+        self.tally = NodataSearch(series.present)
         self.digests: list[Array] = []
         exact = "<f4" if np.can_cast(self.tally.dtype, np.float32) else "<f8"
         self.stored = Planes(folder / "values.bin", series.shape, exact).create()
@@ -171,7 +171,7 @@ class _Copy:
             keep = ~reading.covered | ((verdicts == _Verdict.NO_SCENE) & (before != _Verdict.UNFLAGGED))
             planes.write(reading.image, reading.window, np.where(keep, before, verdicts))
 
-    def _add(self, reading: Reading, turn: int) -> None:
+    def _add(self, reading: PlacedBand, turn: int) -> None:
         band = reading.band
         window = reading.window
         stored = reading.values
@@ -191,7 +191,7 @@ class _Copy:
             values[flagged] = np.nan
             cloudy |= flagged & (verdicts == _Verdict.CLOUDY)
             clouds = ((verdicts == _Verdict.BAD) | (verdicts == _Verdict.CLOUDY)) & reading.covered
-        self.heaps.add(values)
+        self.mask_search.add(values)
         if turn:
             before = self.stored.read(reading.image, window)
             values = np.where(np.isnan(before) | self._is_given_code(before), values, before)

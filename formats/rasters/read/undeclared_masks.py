@@ -27,7 +27,7 @@ _MOST_CODES = 8
 _LEAST_LEAP = 0.5
 
 
-class Heaps:
+class MaskSearch:
     """Watches the stored numbers go by, and keeps an even sample of them."""
 
     def __init__(self) -> None:

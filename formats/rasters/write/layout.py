@@ -16,7 +16,7 @@ BLOCK = 256
 
 
 @dataclass(frozen=True)
-class Layout:
+class RasterLayout:
     """One variable of a new raster.
 
     Attributes
@@ -52,7 +52,7 @@ class Layout:
     classes: Classes | None = None
 
 
-def band_numbers(layouts: Sequence[Layout]) -> list[list[int]]:
+def band_numbers(layouts: Sequence[RasterLayout]) -> list[list[int]]:
     """For each variable, its bands in a GeoTIFF, from 1. Several variables go date by date."""
     places = [(variable, band) for variable, layout in enumerate(layouts) for band in range(len(layout.descriptions))]
     if len(layouts) > 1:

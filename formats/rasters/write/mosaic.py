@@ -5,13 +5,13 @@ from __future__ import annotations
 import html
 
 from ..bands import Band
-from ..series import Series
+from ..series import ImageSeries
 
 #: A layer's source is kept in the project file, which should stay small.
 _MOST_SCENES = 2_000
 
 
-def stack_as_vrt(series: Series) -> str:
+def stack_as_vrt(series: ImageSeries) -> str:
     """The XML of a VRT with a band for each date, in real units. GDAL opens it as it would a file's name.
 
     Quality flags are not applied. The text is empty if a scene would have to be resampled, or its file is gone.
@@ -32,11 +32,11 @@ def stack_as_vrt(series: Series) -> str:
     return "".join([*parts, "</VRTDataset>"])
 
 
-def _can_show(band: Band, series: Series) -> bool:
+def _can_show(band: Band, series: ImageSeries) -> bool:
     return series.grid.window_of(band.grid) is not None and not band.turned and band.file.exists()
 
 
-def _source(band: Band, series: Series) -> str:
+def _source(band: Band, series: ImageSeries) -> str:
     window = series.grid.window_of(band.grid)
     rows, columns = band.grid.shape
     size = f'xSize="{columns}" ySize="{rows}"'

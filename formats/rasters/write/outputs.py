@@ -25,8 +25,8 @@ from ..discover.labels import key_of, words_of
 from ..discover.names import date_in
 from ..grid import Grid
 from ..known.recognition import underscored
-from ..series import Series
-from .layout import Layout, band_numbers
+from ..series import ImageSeries
+from .layout import RasterLayout, band_numbers
 from .storage import Storage
 from .writer import RasterWriter, is_netcdf
 
@@ -38,19 +38,19 @@ _TAKEN_NAMES = "time", "band", "lat", "lon", "x", "y", "crs", "gapmend"
 class StoredStack:
     """One variable: its images, their working copy, how values go back into their type, and its options."""
 
-    series: Series
+    series: ImageSeries
     store: Store
     storage: Storage
     options: Options
 
 
-def _variable_name(series: Series) -> str:
+def _variable_name(series: ImageSeries) -> str:
     """The variable's name, or the words that all its bands' names share."""
     shared = {words_of(band.description) for band in series.present}
     return series.name or ("_".join(shared.pop()) if len(shared) == 1 else "")
 
 
-def _descriptions(series: Series, labels: Sequence[str], several: bool) -> list[str]:
+def _descriptions(series: ImageSeries, labels: Sequence[str], several: bool) -> list[str]:
     """The input's band names where they hold the date. Among several variables, each also names its own."""
     descriptions = []
     for image, label in zip(series.written, labels):
@@ -63,7 +63,7 @@ def _descriptions(series: Series, labels: Sequence[str], several: bool) -> list[
     return descriptions
 
 
-def _layout_like(stack: StoredStack, metadata: Mapping[str, str], several: bool) -> Layout:
+def _layout_like(stack: StoredStack, metadata: Mapping[str, str], several: bool) -> RasterLayout:
     """That of a stack with the input's grid, dates, data type, scale and offset."""
     series = stack.series
     dates = series.dates[series.written]
@@ -74,7 +74,7 @@ def _layout_like(stack: StoredStack, metadata: Mapping[str, str], several: bool)
         times = [axis.offset for axis in axes], axes[0].units, axes[0].calendar
     name = _variable_name(series)
     variable = name if name.isidentifier() else underscored(name)
-    return Layout(
+    return RasterLayout(
         grid=series.grid,
         dtype=stack.storage.dtype,
         nodata=stack.storage.nodata,
@@ -90,7 +90,7 @@ def _layout_like(stack: StoredStack, metadata: Mapping[str, str], several: bool)
     )
 
 
-def _fitted(layouts: Sequence[Layout], path: Path, progress: Progress) -> list[Layout]:
+def _fitted(layouts: Sequence[RasterLayout], path: Path, progress: Progress) -> list[RasterLayout]:
     """As the format can hold them: NetCDF has one packing for a variable, and GeoTIFF one type for all."""
     if is_netcdf(path):
         fitted = list(layouts)
@@ -119,14 +119,14 @@ class _Writers(ExitStack):
         self._like = [_layout_like(stack, metadata, len(stacks) > 1) for stack in stacks]
         self._output = _fitted(self._like, paths["OUTPUT"], progress)
 
-    def _open(self, layouts: Mapping[str, Sequence[Layout]]) -> None:
+    def _open(self, layouts: Mapping[str, Sequence[RasterLayout]]) -> None:
         with ExitStack() as opened:
             for name in (name for name in layouts if name in self._paths):
                 writer = RasterWriter(self._paths[name], layouts[name], self._stacks[0].options.workers)
                 self._writers[name] = opened.enter_context(writer)
             self.push(opened.pop_all())
 
-    def _derived(self, what: str, dtype: np.dtype[np.generic]) -> list[Layout]:
+    def _derived(self, what: str, dtype: np.dtype[np.generic]) -> list[RasterLayout]:
         """The layouts of a raster that says something of each value: in its unit, or else in codes."""
         layouts = []
         for like in self._like:
@@ -233,7 +233,7 @@ class PunchOutputs(_Writers):
 
 def map_writer(path: Path, grid: Grid, names: Sequence[str], metadata: Mapping[str, str]) -> RasterWriter:
     """For a raster of named bands that are not dates."""
-    return RasterWriter(path, [Layout(grid, np.dtype(np.float32), np.nan, names, "value", metadata=metadata)])
+    return RasterWriter(path, [RasterLayout(grid, np.dtype(np.float32), np.nan, names, "value", metadata=metadata)])
 
 
 def write_errors(path: Path, grid: Grid, errors: pd.DataFrame, metadata: Mapping[str, str], progress: Progress) -> None:
@@ -253,7 +253,7 @@ def write_errors(path: Path, grid: Grid, errors: pd.DataFrame, metadata: Mapping
 def write_stack(path: Path, stack: Stack, grid: Grid, variable: str, metadata: Mapping[str, str]) -> None:
     """A dated stack that is in memory, in single precision."""
     labels = time_labels(stack.dates)
-    layout = Layout(
+    layout = RasterLayout(
         grid,
         np.dtype(np.float32),
         -9999.0,

@@ -40,7 +40,7 @@ def _key(variable: str) -> int:
     return zlib.crc32(variable.encode())
 
 
-class Record:
+class FillRecord:
     """Collects the filled cells on disk, in ``folder``, until the raster is whole."""
 
     def __init__(self, folder: Path) -> None:

@@ -79,7 +79,7 @@ class Storage:
         return np.where(empty, self.nodata or 0, stored).astype(self.dtype)
 
 
-class Tally:
+class NodataSearch:
     """Watches the stored numbers go by, to find a nodata value that none of them has."""
 
     def __init__(self, bands: Sequence[Band]) -> None:

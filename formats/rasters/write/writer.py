@@ -16,8 +16,8 @@ from ....algorithms.pipeline.tiling.windows import Window
 from ...gdal_calls import checked, spatial_reference
 from .. import classes
 from ..discover.listing import BAND_NAMES
-from .layout import BLOCK, Layout, band_numbers
-from .record import Record
+from .layout import BLOCK, RasterLayout, band_numbers
+from .record import FillRecord
 
 _REMEDY = "Check that the disk is not full."
 _MOST_BANDS = 65_535
@@ -42,12 +42,12 @@ class RasterWriter:
     Use it as a context. A failure, also one that shows only on closing, is an ``InputError``.
     """
 
-    def __init__(self, path: Path, layouts: Sequence[Layout], threads: int = 1) -> None:
+    def __init__(self, path: Path, layouts: Sequence[RasterLayout], threads: int = 1) -> None:
         self._problem = f"'{path.name}' cannot be written"
         self._layouts = layouts
         with checked(self._problem, _REMEDY):
             self._file = _NetCdf(path, layouts) if is_netcdf(path) else _GeoTiff(path, layouts, threads)
-        self._record = Record(path.parent) if layouts[0].recorded else None
+        self._record = FillRecord(path.parent) if layouts[0].recorded else None
 
     def __enter__(self) -> RasterWriter:
         return self
@@ -80,7 +80,7 @@ class RasterWriter:
 
 
 class _GeoTiff:
-    def __init__(self, path: Path, layouts: Sequence[Layout], threads: int) -> None:
+    def __init__(self, path: Path, layouts: Sequence[RasterLayout], threads: int) -> None:
         self._path = path
         self._numbers = band_numbers(layouts)
         first = layouts[0]
@@ -107,7 +107,7 @@ class _GeoTiff:
                 self._describe(self._dataset.GetRasterBand(number), layout, index)
 
     @staticmethod
-    def _describe(band: Any, layout: Layout, index: int) -> None:
+    def _describe(band: Any, layout: RasterLayout, index: int) -> None:
         band.SetDescription(layout.descriptions[index])
         band.SetUnitType(layout.unit)
         if layout.nodata is not None:
@@ -129,7 +129,7 @@ class _GeoTiff:
         target.WriteArray(values.view(np.uint8) if signed else values, window.left, window.top)
         target.FlushCache()
 
-    def close(self, record: Record | None) -> None:
+    def close(self, record: FillRecord | None) -> None:
         try:
             self._dataset.FlushCache()
         finally:
@@ -142,7 +142,7 @@ class _GeoTiff:
 
 
 class _NetCdf:
-    def __init__(self, path: Path, layouts: Sequence[Layout]) -> None:
+    def __init__(self, path: Path, layouts: Sequence[RasterLayout]) -> None:
         first = layouts[0]
         grid = first.grid
         require(
@@ -176,7 +176,7 @@ class _NetCdf:
         stored = values.astype(np.int16) if values.dtype == np.int8 else values
         self._arrays[variable].WriteArray(stored[None], array_start_idx=[band, window.top, window.left])
 
-    def close(self, record: Record | None) -> None:
+    def close(self, record: FillRecord | None) -> None:
         try:
             if record:
                 record.into_netcdf(self._dataset.GetRootGroup())
@@ -185,19 +185,19 @@ class _NetCdf:
             self._dataset = None
 
 
-def _steps(layout: Layout) -> tuple[tuple[float, ...], str, str]:
+def _steps(layout: RasterLayout) -> tuple[tuple[float, ...], str, str]:
     offsets, units, calendar = layout.times or (range(1, len(layout.descriptions) + 1), "", "")
     return tuple(offsets), units, calendar
 
 
-def _first_axis(group: Any, layout: Layout, suffix: str) -> Any:
+def _first_axis(group: Any, layout: RasterLayout, suffix: str) -> Any:
     offsets, units, calendar = _steps(layout)
     if units:
         return _axis(group, f"time{suffix}", offsets, units=units, calendar=calendar, axis="T")
     return _axis(group, f"band{suffix}", offsets)
 
 
-def _variable(group: Any, layout: Layout, axes: list[Any]) -> Any:
+def _variable(group: Any, layout: RasterLayout, axes: list[Any]) -> Any:
     rows, columns = layout.grid.shape
     dtype = np.int16 if layout.dtype == np.int8 else layout.dtype.type
     kind = gdal.ExtendedDataType.Create(gdal_array.NumericTypeCodeToGDALTypeCode(dtype))

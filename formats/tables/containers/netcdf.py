@@ -19,8 +19,8 @@ from ...cf_missing import cf_missing
 from ...date_order import DateFormat
 from ...gdal_calls import checked, open_dataset
 from ...words import has_role, require_column
-from ..read.assemble import Series
-from ..reading import ColumnRole, Reading, TableReading
+from ..read.assemble import LongSeries
+from ..reading import ColumnRole, ImportAccount, TableReading
 from ..settings import ImportSettings, listed
 
 SUFFIXES = frozenset({".nc", ".nc4", ".cdf"})
@@ -42,7 +42,7 @@ class StationSeries:
     ids: list[str] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
     positions: dict[str, set[tuple[str, str]]] = field(default_factory=dict)
-    series: list[Series] = field(default_factory=list)
+    series: list[LongSeries] = field(default_factory=list)
 
 
 class _Variable:
@@ -223,7 +223,7 @@ class _File:
 
 
 def read_station_netcdf(
-    paths: Sequence[Path], settings: ImportSettings, reading: Reading, progress: Progress
+    paths: Sequence[Path], settings: ImportSettings, reading: ImportAccount, progress: Progress
 ) -> StationSeries:
     """Read the chosen variables of one or more files, and describe each file in ``reading``."""
     found = StationSeries()
@@ -252,5 +252,5 @@ def read_station_netcdf(
                 units[data.name] = data.unit
     for name, parts in pieces.items():
         station, times, values = map(np.concatenate, zip(*parts))
-        found.series.append(Series(name, units[name], station, *distinct_times(times), values))
+        found.series.append(LongSeries(name, units[name], station, *distinct_times(times), values))
     return found

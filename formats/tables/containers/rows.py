@@ -13,7 +13,7 @@ from ....algorithms.basics.arrays import Array, Ints
 from ....algorithms.basics.errors import InputError
 from ..known.declaration import GENERAL, Format
 from ..layout.header import DATE, NUMBER, kind_of
-from ..reading import LeftOut, Tally
+from ..reading import RowCounts, SkippedRows
 from .text import Row
 
 #: The columns in which a layer's geometry appears.
@@ -28,7 +28,7 @@ class Chunk:
 
     lines: Ints
     cells: Array
-    left_out: Sequence[LeftOut]
+    left_out: Sequence[SkippedRows]
     is_last: bool
 
 
@@ -98,7 +98,7 @@ class Sheet:
         key = self.date_column or 0
         lines: list[int] = []
         rows: list[list[str]] = []
-        tally = Tally()
+        tally = RowCounts()
         for line, cells in self.rows():
             cells = [cell.strip() for cell in cells]
             if not any(cells):
@@ -135,7 +135,7 @@ class Sheet:
             )
         return True
 
-    def _is_data(self, line: int, cells: list[str], tally: Tally) -> bool:
+    def _is_data(self, line: int, cells: list[str], tally: RowCounts) -> bool:
         """Decide on a row that looks unusual, and count it if it is passed over."""
         first = cells[0]
         key = self.date_column or 0
@@ -154,7 +154,7 @@ class Sheet:
             return self._fits_header(line, cells, tally)
         return False
 
-    def _fits_header(self, line: int, cells: list[str], tally: Tally) -> bool:
+    def _fits_header(self, line: int, cells: list[str], tally: RowCounts) -> bool:
         width = len(self.header)
         searched = cells if self.date_column is None else cells[: self.date_column + 1]
         if not any(cells[width:]) or not any(kind_of(cell) <= NUMBER for cell in searched):

@@ -19,7 +19,7 @@ from .heading import Heading, read_heading
 from .names import are_variables, choices, label_of, look_up, quantity_of, require_named
 from .sample import Sample
 from .time_columns import TimeColumns, clock_form, find_clock, holds_part, is_clock, named_time, time_by_content
-from .variables import Variable, VariableFinder
+from .variables import TableVariable, VariableFinder
 
 _PART_ROLES = "year", "month", "day", "day_of_year", "clock", "minute", "dekad", "pentad"
 #: A column of flags has no more distinct texts than this.
@@ -32,7 +32,7 @@ _LEAST_PARTING = 1.3
 
 
 @dataclass
-class Layout:
+class TableLayout:
     """Which columns of a table hold what.
 
     Attributes
@@ -46,7 +46,7 @@ class Layout:
         it has one column.
     station : list of int
         The columns of the station's id. With none, and no stations across, the table is one station's.
-    variables : list of Variable
+    variables : list of TableVariable
         The main one, then those of ``OTHER_COLUMNS``.
     columns : dict
         The column, if any, of the ``station_name``, ``instrument``, ``element``, ``unit``, ``days_in_total``, ``x``
@@ -61,7 +61,7 @@ class Layout:
     clock_form: str = "text"
     across: str = ""
     station: list[int] = field(default_factory=list)
-    variables: list[Variable] = field(default_factory=list)
+    variables: list[TableVariable] = field(default_factory=list)
     columns: dict[str, int] = field(default_factory=dict)
     date_order: DateFormat = DateFormat.DETECT
     heading: Heading = field(default_factory=Heading)
@@ -80,7 +80,7 @@ def find_position(header: list[str], settings: ImportSettings, source: str) -> t
     return (xs[0], ys[0]) if xs and ys else None
 
 
-def detect_layout(sheet: Sheet, settings: ImportSettings, file_name: str, one_of_many: bool = False) -> Layout:
+def detect_layout(sheet: Sheet, settings: ImportSettings, file_name: str, one_of_many: bool = False) -> TableLayout:
     """Work out a table's layout from its names, and check it against its first rows.
 
     ``one_of_many`` says that the table lies in a folder, which has a file for each station. Raises ``InputError``
@@ -101,7 +101,7 @@ class _Detector:
         self.used: dict[int, str] = {}
         self.left_out: dict[int, str] = {}
 
-    def layout(self) -> Layout:
+    def layout(self) -> TableLayout:
         self._name_columns()
         time = named_time(self.sheet, self.sample, self.settings)
         periods = self._periods_without_date(time)
@@ -115,7 +115,7 @@ class _Detector:
             time = time | find_clock(self.sheet, self.sample, self.settings, time, station)
         self.used |= dict.fromkeys(time.values(), "time")
 
-        layout = Layout(time, heading=self.heading, station=station)
+        layout = TableLayout(time, heading=self.heading, station=station)
         layout.clock_form = clock_form(self.sample, time["clock"]) if "clock" in time else "text"
         layout.date_order = self._date_order(time, periods)
         self.used |= dict.fromkeys(station, "station")
@@ -210,7 +210,7 @@ class _Detector:
         is_named_as_id = " " in key(self.header[column]) and kinds <= len(sample) / 2
         return bool(sample.whole_numbers(column)) and (in_blocks or is_named_as_id)
 
-    def _find_element(self, layout: Layout) -> None:
+    def _find_element(self, layout: TableLayout) -> None:
         """The column that says which variable a row holds."""
         if self.settings.layout == Shape.STATION_COLUMNS:
             return
@@ -220,7 +220,7 @@ class _Detector:
             layout.columns["element"] = found
             self.used[found] = "the variable of each row"
 
-    def _likely_element(self, layout: Layout) -> int | None:
+    def _likely_element(self, layout: TableLayout) -> int | None:
         sample = self.sample
         free = self._free()[:_COLUMNS_SEARCHED]
         worded = [column for column in free if not sample.is_numeric(column)]
@@ -239,7 +239,7 @@ class _Detector:
             and not has_role(self.header[column], "flag", "unit")
         )
 
-    def _station_by_content(self, layout: Layout, periods: across.Across | None) -> list[int]:
+    def _station_by_content(self, layout: TableLayout, periods: across.Across | None) -> list[int]:
         sample = self.sample
         free = self._free()
         if periods and periods.kind == "date":
@@ -270,7 +270,7 @@ class _Detector:
         )
         return []
 
-    def _find_descriptions(self, layout: Layout) -> None:
+    def _find_descriptions(self, layout: TableLayout) -> None:
         """The columns that describe a row's station or value."""
         free = self._free()
         worded = [column for column in free if not self.sample.is_numeric(column)]
@@ -285,7 +285,7 @@ class _Detector:
             layout.columns["x"], layout.columns["y"] = position
             self.used |= dict.fromkeys(position, "coordinates")
 
-    def _position(self, layout: Layout) -> tuple[int, int] | None:
+    def _position(self, layout: TableLayout) -> tuple[int, int] | None:
         if given := self.settings.x_column:  # if the table lacks it, it belongs to the station list
             has_it = look_up(given, self.header) is not None
             return find_position(self.header, self.settings, self.sheet.name) if has_it else None
@@ -302,7 +302,7 @@ class _Detector:
         moves = self.sample.distinct([*layout.station, *position]) - self.sample.distinct(layout.station)
         return position if moves <= (len(self.sample) // 2 if layout.station else len(self.sample) // 100) else None
 
-    def _set_aside(self, layout: Layout) -> None:
+    def _set_aside(self, layout: TableLayout) -> None:
         """Find the columns that hold no measurements. A name alone is not enough: the values must bear it out."""
         free = self._free()
         parts = [column for column in free if self._part_of_time(column)]
@@ -325,7 +325,7 @@ class _Detector:
             has_role(name, role) and holds_part(self.sample, column, role) for role in _PART_ROLES
         )
 
-    def _other_than_measurement(self, column: int, layout: Layout) -> str:
+    def _other_than_measurement(self, column: int, layout: TableLayout) -> str:
         sample = self.sample
         name = self.header[column]
         first = sample.present(column)[:1]
@@ -357,7 +357,7 @@ class _Detector:
             return "the same throughout" if is_lone else "the same for each station"
         return ""
 
-    def _roles(self, layout: Layout, finder: VariableFinder) -> list[ColumnRole]:
+    def _roles(self, layout: TableLayout, finder: VariableFinder) -> list[ColumnRole]:
         used = {column: role for column, role in self.used.items() if role}
         for condition in listed(self.settings.filter):
             if (column := look_up(condition.partition("=")[0].strip(" \"'"), self.header)) is not None:

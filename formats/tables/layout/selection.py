@@ -16,10 +16,10 @@ from ...dates import looks_like_date
 from ...numbers import is_number
 from ...words import plain
 from ..containers.rows import Chunk, Sheet
-from ..reading import TableReading, Tally
+from ..reading import RowCounts, TableReading
 from ..settings import listed
 from .names import require_named
-from .roles import Layout
+from .roles import TableLayout
 
 _MOST_FOOTER_ROWS = 25
 _SUMMARY = re.compile(r"(totale?s?|sum|summe|soma|mean|average|avg|mittel\w*|media|moyenne|min\w*|max\w*|count)\W*")
@@ -32,11 +32,11 @@ def where(texts: Array, test: Callable[[str], object]) -> Bools:
 
 
 def rows_of_readings(
-    sheet: Sheet, layout: Layout, conditions_text: str, table: TableReading, progress: Progress
+    sheet: Sheet, layout: TableLayout, conditions_text: str, table: TableReading, progress: Progress
 ) -> Iterator[tuple[Ints, Array]]:
     """Hand over the line numbers and cells of a sheet's readings, and count the other rows in ``table``."""
     conditions = _conditions(conditions_text, sheet)
-    tally = Tally()
+    tally = RowCounts()
     seen: set[str] = set()
     for chunk in sheet.chunks():
         progress.check()
@@ -56,7 +56,7 @@ def rows_of_readings(
         progress.warn(f"FILTER keeps no row of {sheet.name}, which has {listing(sorted(seen))}.")
 
 
-def count_rows(tally: Tally, reason: str, lines: Ints, cells: Array, which: Bools, matters: bool = False) -> None:
+def count_rows(tally: RowCounts, reason: str, lines: Ints, cells: Array, which: Bools, matters: bool = False) -> None:
     """Count the rows that ``which`` marks, if there are any."""
     if which.any():
         first = int(which.argmax())
@@ -82,7 +82,7 @@ def _may_be_time(text: str) -> bool:
     return bool(re.match(r"[-+]?\d[\d\W]*($|[Tt]\d)|\d+\W\d", text) or looks_like_date(text))
 
 
-def _not_readings(chunk: Chunk, layout: Layout, tally: Tally) -> Bools:
+def _not_readings(chunk: Chunk, layout: TableLayout, tally: RowCounts) -> Bools:
     """Rows without a time: a footer, sums, and text between the rows. Any other is refused later, with its line."""
     cells = chunk.cells
     if layout.time:

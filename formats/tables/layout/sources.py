@@ -15,10 +15,10 @@ from ..containers.rows import Sheet
 from ..containers.sheet import LAYER_SUFFIXES, TEXT_SUFFIXES, WORKBOOK_SUFFIXES, open_sheets
 from ..containers.text import is_text
 from ..known.catalogue import COMPANION_FILES
-from ..reading import Reading, Remark, TableReading, Tally
+from ..reading import ImportAccount, Remark, RowCounts, TableReading
 from ..settings import ImportSettings
 from .header import DATE, NUMBER, kind_of
-from .roles import Layout, detect_layout, find_position
+from .roles import TableLayout, detect_layout, find_position
 from .variables import NoSuchColumn
 
 _TABLE_SUFFIXES = (TEXT_SUFFIXES | WORKBOOK_SUFFIXES | LAYER_SUFFIXES) - {""}
@@ -26,12 +26,12 @@ _DOCUMENT = re.compile(r"read_?me|licen[cs]e|leeme|meta(?!daten_geo)|.*\.(prj|cp
 
 
 @dataclass(frozen=True)
-class Source:
+class TableSource:
     """A table of series, with the file that holds it."""
 
     path: Path
     sheet: Sheet
-    layout: Layout
+    layout: TableLayout
 
     def lone_station(self, settings: ImportSettings, one_of_many: bool) -> str:
         """The id for a table that names no station: the heading's, its one column's name, or else its file's."""
@@ -46,7 +46,7 @@ class Source:
     def describe(self) -> TableReading:
         """The table's form, its columns, and the rows before its data."""
         sheet = self.sheet
-        tally = Tally()
+        tally = RowCounts()
         for place, rows in (("above", sheet.above), ("under", sheet.below)):
             for line, cells in rows:
                 dated = (
@@ -77,11 +77,13 @@ class Source:
 class Sources:
     """The tables of series in an input, and the station lists beside them."""
 
-    series: list[Source] = field(default_factory=list)
+    series: list[TableSource] = field(default_factory=list)
     station_lists: list[Sheet] = field(default_factory=list)
 
 
-def sources_in_file(source: str, settings: ImportSettings, reading: Reading, one_of_many: bool = False) -> Sources:
+def sources_in_file(
+    source: str, settings: ImportSettings, reading: ImportAccount, one_of_many: bool = False
+) -> Sources:
     """Find a file's one table of series, and any station lists beside it."""
     found = Sources()
     errors = {}
@@ -92,7 +94,7 @@ def sources_in_file(source: str, settings: ImportSettings, reading: Reading, one
             if (one_of_many or len(sheets) > 1) and _is_station_list(sheet):
                 found.station_lists.append(sheet)
             else:
-                found.series.append(Source(path, sheet, detect_layout(sheet, settings, path.name, one_of_many)))
+                found.series.append(TableSource(path, sheet, detect_layout(sheet, settings, path.name, one_of_many)))
         except InputError as error:
             errors[sheet.name] = error
     if errors and not found.series:
@@ -119,7 +121,7 @@ def _is_station_list(sheet: Sheet) -> bool:
 
 
 def sources_in_folder(
-    folder: str, files: list[Path], settings: ImportSettings, reading: Reading, progress: Progress
+    folder: str, files: list[Path], settings: ImportSettings, reading: ImportAccount, progress: Progress
 ) -> Sources:
     """Find the tables in the files of a folder or an archive, which ``folder`` names."""
     found = Sources()
@@ -147,7 +149,7 @@ def sources_in_folder(
     return found
 
 
-def _leave_out_copies(found: Sources, reading: Reading) -> None:
+def _leave_out_copies(found: Sources, reading: ImportAccount) -> None:
     """Beside a.csv, a.bak or a.csv.old is an older copy."""
     usual = {item.path.stem for item in found.series if item.path.suffix.lower() in _TABLE_SUFFIXES}
     for item in list(found.series):
@@ -156,7 +158,7 @@ def _leave_out_copies(found: Sources, reading: Reading) -> None:
             reading.skipped_files[item.sheet.name] = Remark("is left out, as a copy of the table of that name.", True)
 
 
-def _account_for_unreadable(unreadable: dict[Path, InputError], found: Sources, reading: Reading) -> None:
+def _account_for_unreadable(unreadable: dict[Path, InputError], found: Sources, reading: ImportAccount) -> None:
     """A provider packs notes and inventories with its series. Among other tables, a fault stops the run."""
     is_delivery = bool(found.series) and all(item.sheet.known.name for item in found.series)
     shapes = {re.sub(r"\d+", "0", item.path.name) for item in found.series}

@@ -25,7 +25,7 @@ class NoSuchColumn(InputError):
 
 
 @dataclass(frozen=True)
-class Variable:
+class TableVariable:
     """One variable of a table.
 
     Attributes
@@ -66,9 +66,9 @@ class VariableFinder:
         self._header = sheet.header
         self._units = units_in(sheet.below, len(sheet.header))
         self._periods: Across | None = None
-        self._offered: list[Variable] = []
+        self._offered: list[TableVariable] = []
 
-    def choose(self, free: list[int], periods: Across | None, may_be_wide: bool) -> list[Variable]:
+    def choose(self, free: list[int], periods: Across | None, may_be_wide: bool) -> list[TableVariable]:
         """Choose the main variable, then those of ``OTHER_COLUMNS``, among the columns that have no other role."""
         self._periods = periods
         numeric = [column for column in free if self._sample.is_numeric(column)]
@@ -102,7 +102,7 @@ class VariableFinder:
             return f"not the value of one {self._periods.kind}"
         return "text"
 
-    def _offer(self, numeric: list[int]) -> list[Variable]:
+    def _offer(self, numeric: list[int]) -> list[TableVariable]:
         if self._periods:
             kind = self._periods.kind
             return [
@@ -117,29 +117,29 @@ class VariableFinder:
         single = [self._named(self._header[column], column) for column in numeric]
         return self._by_station_above(single) if self._sheet.known.stations_above else single
 
-    def _named(self, label: str, column: int) -> Variable:
+    def _named(self, label: str, column: int) -> TableVariable:
         match = re.fullmatch(self._sheet.known.label, label) if self._sheet.known.label else None
         name, unit = (match["name"], match.groupdict().get("unit", "")) if match else split_unit(label)
         name = re.sub(r"</?su[bp]>", "", name)
         following = self._sample.cells[0, column + 1 : column + 3]
         if not unit and self._sheet.known.stations_above:  # the unit follows, alone or after the status
             unit = next((word for cell in following for word in cell.split() if len(word) > 2 and is_unit(word)), "")
-        return Variable(name, self._unit_of(name) or unit or self._units[column], [column])
+        return TableVariable(name, self._unit_of(name) or unit or self._units[column], [column])
 
     def _unit_of(self, name: str) -> str:
         return next(iter(declared_for(name, self._sheet.known.units)), "") or self._heading.units.get(name, "")
 
-    def _described(self, variable: Variable) -> Variable:
+    def _described(self, variable: TableVariable) -> TableVariable:
         """A table's only variable, with what the heading says of it."""
         facts = self._heading.facts
         return replace(variable, name=facts.get("variable", variable.name), unit=variable.unit or facts.get("unit", ""))
 
-    def _by_station_above(self, single: list[Variable]) -> list[Variable]:
+    def _by_station_above(self, single: list[TableVariable]) -> list[TableVariable]:
         names = self._sheet.above[-1][1] if self._sheet.above else []
         starts = [column for column, name in enumerate(names) if name]
         if len(starts) < 2 or not single or starts[0] != single[0].columns[0]:
             return single
-        groups: dict[str, list[Variable]] = {}
+        groups: dict[str, list[TableVariable]] = {}
         for variable in single:
             groups.setdefault(variable.name, []).append(variable)
         joined = []
@@ -149,7 +149,7 @@ class VariableFinder:
             joined.append(replace(group[0], columns=columns, across="station", labels=stations))
         return joined
 
-    def _find(self, wanted: str) -> Variable | None:
+    def _find(self, wanted: str) -> TableVariable | None:
         """By its column's name; or else by its own, without the unit."""
         column = look_up(wanted, self._header)
         if column is not None:
@@ -166,7 +166,7 @@ class VariableFinder:
         )
         return fitting[0] if fitting else None
 
-    def _listing(self, variables: Sequence[Variable]) -> str:
+    def _listing(self, variables: Sequence[TableVariable]) -> str:
         return listing((v.name if v.across else label_of(v.columns[0], self._header) for v in variables), 250)
 
     def _no_such(self, parameter: str, wanted: str) -> str:
@@ -196,7 +196,7 @@ class VariableFinder:
             return False
         return not called or all(key(self._header[column]) == "val" for column in called)
 
-    def _default(self, free: list[int], may_be_wide: bool) -> Variable:
+    def _default(self, free: list[int], may_be_wide: bool) -> TableVariable:
         offered = self._offered
         declared = [
             v for v in offered if fits(self._sheet.known.value, v.name if v.across else self._header[v.columns[0]])
@@ -231,7 +231,7 @@ class VariableFinder:
         )
         return fitting[0]
 
-    def _stations_across(self, free: list[int]) -> Variable:
+    def _stations_across(self, free: list[int]) -> TableVariable:
         name = self._sheet.name
         sample = self._sample
         worded = [column for column in free if not sample.is_numeric(column) and not sample.is_constant(column)]
@@ -252,14 +252,14 @@ class VariableFinder:
         units = {split_unit(self._header[column])[1] or self._units[column] for column in columns}
         unit = units.pop() if len(units) == 1 else ""
         labels = [as_original_text(self._header[column]) for column in columns]
-        return self._described(Variable("", unit, columns, "station", labels))
+        return self._described(TableVariable("", unit, columns, "station", labels))
 
     def _elements(self) -> list[str]:
         """Every element of the table, which takes a pass over all its rows."""
         found = (text for chunk in self._sheet.chunks() for text in pd.unique(chunk.cells[:, self._element]))
         return [text for text in dict.fromkeys(found) if text]
 
-    def _of_element(self, values: Variable, element: str) -> Variable:
+    def _of_element(self, values: TableVariable, element: str) -> TableVariable:
         """The variable of those rows that hold an element; of all rows that ``FILTER`` keeps if none is named."""
         if not element:
             return values
@@ -273,7 +273,7 @@ class VariableFinder:
             )
         return replace(values, name=spelt, unit=self._unit_of(spelt) or values.unit, element=spelt)
 
-    def _others(self, main: Variable) -> list[Variable]:
+    def _others(self, main: TableVariable) -> list[TableVariable]:
         others = []
         for wanted in listed(self._settings.other_columns):
             if wanted == "*" and main.element:

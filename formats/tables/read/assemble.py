@@ -27,7 +27,7 @@ def _no_entries() -> Ints:
 
 
 @dataclass
-class Series:
+class LongSeries:
     """One variable as long arrays, with an entry for each value.
 
     Attributes
@@ -58,7 +58,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Field:
+class FurtherVariable:
     """A further variable on the main one's times × stations. With ``words``, its values are places in that list."""
 
     name: str
@@ -67,7 +67,7 @@ class Field:
     words: Sequence[str] = ()
 
 
-def clear_codes(series: Series, settings: ImportSettings, progress: Progress) -> None:
+def clear_codes(series: LongSeries, settings: ImportSettings, progress: Progress) -> None:
     """Turn the user's missing-value codes, or else the usual ones, into gaps."""
     if series.words:
         return
@@ -79,7 +79,7 @@ def clear_codes(series: Series, settings: ImportSettings, progress: Progress) ->
         values[:] = np.nan
 
 
-def drop_events(series: Series, settings: ImportSettings, progress: Progress) -> None:
+def drop_events(series: LongSeries, settings: ImportSettings, progress: Progress) -> None:
     """Take the times that have no value, and lie off the step of those that have, out of the series."""
     if settings.step or not is_calendar(series.stamps):
         return
@@ -112,7 +112,7 @@ def _is_regular(stamps: Array) -> bool:
         return False
 
 
-def settle_clock(every: Sequence[Series], settings: ImportSettings, is_utc: bool, progress: Progress) -> None:
+def settle_clock(every: Sequence[LongSeries], settings: ImportSettings, is_utc: bool, progress: Progress) -> None:
     """Keep only the dates if the main variable, which comes first, has one time of day; else apply ``TIME_ZONE``."""
     used = np.zeros(len(every[0].stamps), bool)
     used[every[0].time] = True
@@ -150,7 +150,7 @@ def _to_utc(times: Array, station: Array, zone: str) -> Array:
     return np.asarray(zoned.tz_convert(None).to_numpy().astype("datetime64[s]"))
 
 
-def as_panel(series: Series, ids: Sequence[str], settings: ImportSettings, progress: Progress) -> Panel:
+def as_panel(series: LongSeries, ids: Sequence[str], settings: ImportSettings, progress: Progress) -> Panel:
     """Put a series on its timeline. A ``RowError`` names entries of the series."""
     panel, cells = Panel.from_codes(
         ids, series.station, series.stamps, series.time, series.values, settings.step, settings.duplicates
@@ -176,7 +176,9 @@ def as_panel(series: Series, ids: Sequence[str], settings: ImportSettings, progr
     return panel
 
 
-def as_field(series: Series, ids: Sequence[str], main: Panel, settings: ImportSettings, progress: Progress) -> Field:
+def as_field(
+    series: LongSeries, ids: Sequence[str], main: Panel, settings: ImportSettings, progress: Progress
+) -> FurtherVariable:
     """Put a further variable on the main one's times and stations."""
     duplicates = Duplicates.FIRST if series.words else settings.duplicates
     own = as_panel(series, ids, replace(settings, step=main.timeline.step, duplicates=duplicates), progress)
@@ -188,4 +190,4 @@ def as_field(series: Series, ids: Sequence[str], main: Panel, settings: ImportSe
     values[np.ix_(rows[in_period], columns[columns >= 0])] = own.values[np.ix_(in_period, columns >= 0)]
     if lost := int((~np.isnan(own.values)).sum() - (~np.isnan(values)).sum()):
         progress.warn(f"Left out, as beyond the main variable's period or stations: {counted(lost, 'value')}.")
-    return Field(series.name, series.unit, values, series.words)
+    return FurtherVariable(series.name, series.unit, values, series.words)

@@ -17,11 +17,11 @@ from ...numbers import GapWords, NumberReader, is_missing, read_numbers
 from ...words import has_role, key
 from ..containers.rows import Sheet
 from ..known.declaration import declared_for, first_fitting, fits
-from ..layout.roles import Layout
+from ..layout.roles import TableLayout
 from ..layout.selection import count_rows, rows_of_readings, where
 from ..layout.time_columns import time_texts
-from ..layout.variables import Variable
-from ..reading import TableReading, Tally
+from ..layout.variables import TableVariable
+from ..reading import RowCounts, TableReading
 from ..settings import ImportSettings
 
 #: Stands between a site's id and its instrument's number until it is known whether the site has several.
@@ -55,7 +55,7 @@ def tidy_id(text: str) -> str:
 
 
 @dataclass
-class Part:
+class ChunkCells:
     """One variable's cells in one chunk of rows. They are numbered row by row, from ``start``.
 
     Attributes
@@ -73,8 +73,8 @@ class Part:
     """
 
     sheet: Sheet
-    layout: Layout
-    variable: Variable
+    layout: TableLayout
+    variable: TableVariable
     lines: Ints
     start: int
     station: Array
@@ -98,21 +98,21 @@ class Part:
 class Entries:
     """All cells of one variable, and where each came from."""
 
-    def __init__(self, variable: Variable, settings: ImportSettings) -> None:
+    def __init__(self, variable: TableVariable, settings: ImportSettings) -> None:
         self.name = variable.name
         self.units: set[str] = set()
         self.numbers = NumberReader(settings.decimal, GapWords(settings.missing_words))
         #: For a variable of text: its distinct texts, and each part's numbers among them.
         self.words = Vocabulary() if variable.is_text else None
         self.word_numbers: list[Array] = []
-        self.parts: list[Part] = []
+        self.parts: list[ChunkCells] = []
 
     @property
     def count(self) -> int:
         """The cells so far."""
         return self.parts[-1].span.stop if self.parts else 0
 
-    def find(self, entry: int) -> tuple[Part, int, int]:
+    def find(self, entry: int) -> tuple[ChunkCells, int, int]:
         """A cell's part, line and column."""
         part = next(part for part in reversed(self.parts) if part.start <= entry)
         row, column = divmod(entry - part.start, part.shape[1])
@@ -137,7 +137,7 @@ class Collector:
         Each station's name.
     """
 
-    def __init__(self, main: Variable, settings: ImportSettings, progress: Progress) -> None:
+    def __init__(self, main: TableVariable, settings: ImportSettings, progress: Progress) -> None:
         self._settings = settings
         self._progress = progress
         self.stations = Vocabulary()
@@ -148,9 +148,9 @@ class Collector:
         self.names: dict[str, str] = {}
         self._element = ""
 
-    def add(self, sheet: Sheet, layout: Layout, lone_station: str, table: TableReading) -> None:
+    def add(self, sheet: Sheet, layout: TableLayout, lone_station: str, table: TableReading) -> None:
         """Read a sheet, and count its rows in ``table``. ``lone_station`` is the id to use if it names none."""
-        tally = Tally()
+        tally = RowCounts()
         entries = [self.main, *self._entries_of_others(layout)]
         for each in entries:
             each.numbers.comma_locale |= sheet.comma_locale
@@ -164,14 +164,14 @@ class Collector:
                 if len(lines[rows]):
                     if variable.element not in shared:
                         shared[variable.element] = self._keys(sheet, layout, lines[rows], cells[rows], lone_station)
-                    part = Part(sheet, layout, variable, lines[rows], each.count, *shared[variable.element])
+                    part = ChunkCells(sheet, layout, variable, lines[rows], each.count, *shared[variable.element])
                     self._add_part(each, self._with_labels(part, cells[rows]), cells[rows])
             table.rows += int(used.sum())
             count_rows(tally, "another variable's (OTHER_COLUMNS takes it)", lines, cells, ~used)
         table.left_out += tally.entries
         self._note_heading(sheet, layout, lone_station)
 
-    def _entries_of_others(self, layout: Layout) -> list[Entries]:
+    def _entries_of_others(self, layout: TableLayout) -> list[Entries]:
         found: list[Entries] = []
         for variable in layout.variables[1:]:
             name = variable.name or f"column {variable.columns[0] + 1}"
@@ -180,7 +180,9 @@ class Collector:
             found.append(self.others.setdefault(name, Entries(replace(variable, name=name), self._settings)))
         return found
 
-    def _keys(self, sheet: Sheet, layout: Layout, lines: Ints, cells: Array, lone_station: str) -> tuple[Array, Array]:
+    def _keys(
+        self, sheet: Sheet, layout: TableLayout, lines: Ints, cells: Array, lone_station: str
+    ) -> tuple[Array, Array]:
         """The numbers of the rows' stations and times, each as one column."""
 
         def refuse_empty(texts: Array, what: str) -> None:
@@ -206,7 +208,7 @@ class Collector:
             return np.zeros((1, 1), np.int32), times
         return self.stations.encode(ids[:, None]), times
 
-    def _with_labels(self, part: Part, cells: Array) -> Part:
+    def _with_labels(self, part: ChunkCells, cells: Array) -> ChunkCells:
         labels = np.array([part.variable.labels], object)
         if part.variable.across == "station":
             part.station = self.stations.encode(labels)
@@ -216,7 +218,7 @@ class Collector:
             self._require_one_element(part, cells[:, part.layout.columns["element"]])
         return part
 
-    def _require_one_element(self, part: Part, texts: Array) -> None:
+    def _require_one_element(self, part: ChunkCells, texts: Array) -> None:
         self._element = self._element or next(filter(None, texts), "")
         column = part.layout.columns["element"]
         if (others := texts[(texts != self._element) & (texts != "")]).size:
@@ -235,7 +237,7 @@ class Collector:
             name = self.main.name = self._element
         part.variable = replace(part.variable, name=name, unit=unit)
 
-    def _add_part(self, entries: Entries, part: Part, cells: Array) -> None:
+    def _add_part(self, entries: Entries, part: ChunkCells, cells: Array) -> None:
         entries.parts.append(part)
         texts = cells[:, part.variable.columns].ravel()
         if entries.words is not None:
@@ -257,7 +259,7 @@ class Collector:
             part.days_in_total = read_numbers(cells[:, columns["days_in_total"]])
         _apply_declarations(part, cells, texts)
 
-    def _note_stations(self, layout: Layout, ids: Array, cells: Array) -> None:
+    def _note_stations(self, layout: TableLayout, ids: Array, cells: Array) -> None:
         columns = layout.columns
         if "x" in columns:
             for name, x, y in set(zip(ids, cells[:, columns["x"]], cells[:, columns["y"]])):
@@ -268,7 +270,7 @@ class Collector:
                 station: name for station, name in dict(zip(ids, cells[:, columns["station_name"]])).items() if name
             }
 
-    def _note_heading(self, sheet: Sheet, layout: Layout, lone_station: str) -> None:
+    def _note_heading(self, sheet: Sheet, layout: TableLayout, lone_station: str) -> None:
         """Take the places and names that stand above the data."""
         about = dict(layout.heading.stations)
         main = layout.variables[0]
@@ -289,7 +291,7 @@ class Collector:
                 self.positions.setdefault(station, {(facts["x"], facts["y"])})
 
 
-def _apply_declarations(part: Part, cells: Array, texts: Array) -> None:
+def _apply_declarations(part: ChunkCells, cells: Array, texts: Array) -> None:
     """Note the cells that the format's flags, marks and choices of rows apply to."""
     known = part.sheet.known
     header = part.sheet.header

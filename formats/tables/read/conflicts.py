@@ -13,7 +13,7 @@ from ..layout.names import label_of, quantity_of
 from ..layout.sample import Sample
 from ..layout.time_columns import is_clock
 from ..settings import ImportSettings
-from .collect import Entries, Part
+from .collect import ChunkCells, Entries
 
 #: The small hours of the months in which clocks go back, as a conflict's message names them.
 _CLOCK_CHANGE = re.compile(r" at (\d{4}-(?:03|04|09|10|11)-\d\dT0[0-3]:\d\d:\d\d):")
@@ -47,7 +47,7 @@ def explain_conflict(error: Conflict, entries: Entries, settings: ImportSettings
     return f"{error} They are in {places}. {remedy or 'Correct them, or choose a rule in DUPLICATES.'}"
 
 
-def _by_difference(part: Part, line: int, other_line: int, settings: ImportSettings) -> str:
+def _by_difference(part: ChunkCells, line: int, other_line: int, settings: ImportSettings) -> str:
     """The remedy that a column in which the two rows differ suggests, if any does."""
     header = part.sheet.header
     rows = [[cell.strip() for cell in cells] for number, cells in part.sheet.rows() if number in (line, other_line)]

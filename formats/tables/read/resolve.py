@@ -16,8 +16,8 @@ from ...dates import ReadTimes, read_times
 from ..known.declaration import declared_for
 from ..reading import Remark
 from ..settings import ImportSettings
-from .assemble import Series
-from .collect import Collector, Entries, Part
+from .assemble import LongSeries
+from .collect import ChunkCells, Collector, Entries
 
 
 def read_collected_times(collector: Collector, settings: ImportSettings, progress: Progress) -> ReadTimes:
@@ -42,7 +42,7 @@ def read_collected_times(collector: Collector, settings: ImportSettings, progres
     return read
 
 
-def as_series(entries: Entries, row_times: Array, settings: ImportSettings, progress: Progress) -> Series:
+def as_series(entries: Entries, row_times: Array, settings: ImportSettings, progress: Progress) -> LongSeries:
     """One entry for each cell of a variable. ``row_times`` are the times of the collector's vocabulary."""
     if entries.words is None:
         try:
@@ -76,14 +76,14 @@ def as_series(entries: Entries, row_times: Array, settings: ImportSettings, prog
     if len(entries.units) > 1:
         progress.warn(f"The values are in several units: {listing(sorted(entries.units))}. None is converted.")
     unit = min(entries.units) if len(entries.units) == 1 else ""
-    series = Series(entries.name, unit, station, np.concatenate(stamps), time, values)
+    series = LongSeries(entries.name, unit, station, np.concatenate(stamps), time, values)
     series.words = entries.words.texts if entries.words else ()
     _note_totals(entries, series)
     _drop_second_choices(entries, series, progress)
     return series
 
 
-def _times_across(part: Part, row_times: Array) -> tuple[Array, Bools]:
+def _times_across(part: ChunkCells, row_times: Array) -> tuple[Array, Bools]:
     """Each cell's time, and whether its day does not exist, such as 30 February. Such a cell gets its month's first."""
     if not is_calendar(row_times):
         raise InputError(
@@ -113,7 +113,7 @@ def _clear_unreal_days(values: Floats, unreal: Bools, gaps: Counter[Remark]) -> 
     values[unreal] = np.nan
 
 
-def _apply_format(part: Part, values: Floats, settings: ImportSettings, gaps: Counter[Remark]) -> None:
+def _apply_format(part: ChunkCells, values: Floats, settings: ImportSettings, gaps: Counter[Remark]) -> None:
     known = part.sheet.known
     name = part.variable.name
     if part.variable.is_text:
@@ -135,7 +135,7 @@ def _apply_format(part: Part, values: Floats, settings: ImportSettings, gaps: Co
             values[cells] = np.nan
 
 
-def _note_totals(entries: Entries, series: Series) -> None:
+def _note_totals(entries: Entries, series: LongSeries) -> None:
     series.accumulated = np.concatenate([part.start + part.accumulated for part in entries.parts])
     series.values[series.accumulated] = np.nan
     dated = [(part.start, part.days_in_total) for part in entries.parts if part.days_in_total is not None]
@@ -144,7 +144,7 @@ def _note_totals(entries: Entries, series: Series) -> None:
         series.days_in_totals = np.concatenate([days[days > 1] for _, days in dated]).astype(np.int64)
 
 
-def _drop_second_choices(entries: Entries, series: Series, progress: Progress) -> None:
+def _drop_second_choices(entries: Entries, series: LongSeries, progress: Progress) -> None:
     if not any(part.ranks is not None and part.ranks.any() for part in entries.parts):
         return
     ranks = np.zeros(len(series.values), np.int8)

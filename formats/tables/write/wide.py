@@ -21,7 +21,7 @@ ROWS_BETWEEN_CHECKS = 50
 
 
 @dataclass(frozen=True)
-class Flags:
+class StatusTable:
     """Each cell's status. ``codes`` is times × stations, and holds places in ``words``."""
 
     codes: Array
@@ -42,7 +42,7 @@ def write_wide(panel: Panel, path: Path, progress: Progress) -> None:
     _write(panel, (",".join(map(repr, row.tolist())).replace("nan", "") for row in panel.values), path, progress)
 
 
-def write_flags(panel: Panel, flags: Flags, path: Path, progress: Progress) -> None:
+def write_flags(panel: Panel, flags: StatusTable, path: Path, progress: Progress) -> None:
     """A table of the same shape as :func:`write_wide`'s, with each cell's status."""
     cells = np.array([text_cell(word) for word in flags.words], object)
     _write(panel, (",".join(cells[row].tolist()) for row in flags.codes), path, progress)

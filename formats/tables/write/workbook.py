@@ -19,7 +19,7 @@ from ....algorithms.basics.errors import require
 from ....algorithms.basics.progress import Progress
 from ....algorithms.basics.times import has_clock, is_calendar, time_labels
 from ....algorithms.data.panel import Panel
-from .wide import ROWS_BETWEEN_CHECKS, Flags, time_heading
+from .wide import ROWS_BETWEEN_CHECKS, StatusTable, time_heading
 
 _MOST_ROWS = 1_048_576
 _MOST_COLUMNS = 16_384
@@ -57,7 +57,7 @@ _SHEET_START = (
 )
 
 
-def write_workbook(panel: Panel, flags: Flags | None, path: Path, description: str, progress: Progress) -> None:
+def write_workbook(panel: Panel, flags: StatusTable | None, path: Path, description: str, progress: Progress) -> None:
     """Write the sheet "values". With ``flags``, its fills are coloured, and the sheet "flags" has each cell's status.
 
     Raises
@@ -96,7 +96,7 @@ def _number(number: float, style: int = _PLAIN) -> str:
     return f' s="{style}"><v>{number!r}</v></c>' if math.isfinite(number) else ""
 
 
-def _value_cells(panel: Panel, flags: Flags | None) -> Iterator[list[str]]:
+def _value_cells(panel: Panel, flags: StatusTable | None) -> Iterator[list[str]]:
     filled = flags.where("filled") if flags else np.zeros(panel.values.shape, bool)
     for values, is_fill in zip(panel.values, filled):
         yield list(map(_number, values.tolist(), np.where(is_fill, _FILLED, _PLAIN).tolist()))

@@ -11,8 +11,8 @@ from like_windows import open_inodes
 from gapmend.algorithms import Options
 from gapmend.algorithms.basics.progress import Progress
 from gapmend.algorithms.pipeline.tiling.windows import Window
-from gapmend.formats.rasters.discover.findings import Inputs, examine
-from gapmend.formats.rasters.discover.sources import Source, find_files, unpack
+from gapmend.formats.rasters.discover.findings import InputLayers, examine
+from gapmend.formats.rasters.discover.sources import RasterSource, find_files, unpack
 from gapmend.formats.rasters.read.survey import survey
 from gapmend.formats.rasters.settings import SeriesSettings
 
@@ -21,8 +21,8 @@ VALUES = field(2000, 8000)
 
 def read(pattern, folder, **settings):
     """The findings and the stored numbers."""
-    sources = [Source(path) for path in find_files(str(pattern), "INPUT")[0]]
-    inputs = Inputs(unpack(sources, folder / "unpacked", Progress())[0])
+    sources = [RasterSource(path) for path in find_files(str(pattern), "INPUT")[0]]
+    inputs = InputLayers(unpack(sources, folder / "unpacked", Progress())[0])
     findings = examine(inputs, SeriesSettings(**settings), Progress())
     store, _ = survey(findings.series[0], inputs, Options(), 0, folder, Progress())
     return findings, np.array([store.stored.read(image, Window.over(store.shape)) for image in range(store.shape[0])])

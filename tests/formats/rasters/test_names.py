@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from gapmend.formats.rasters.discover.hdf_eos import grid_in_structure
 from gapmend.formats.rasters.discover.names import date_in, dates_in, natural_key, parse_dates
-from gapmend.formats.rasters.discover.sources import Source
-from gapmend.formats.rasters.read.undeclared_masks import Heaps
+from gapmend.formats.rasters.discover.sources import RasterSource
+from gapmend.formats.rasters.read.undeclared_masks import MaskSearch
 from gapmend.formats.rasters.write.storage import Storage
 
 
@@ -72,7 +72,7 @@ def test_natural_order_is_that_of_the_numbers(numbers):
     ],
 )
 def test_the_file_in_a_gdal_name(name, container):
-    assert Source(name).container == container
+    assert RasterSource(name).container == container
 
 
 @given(st.floats(-20, 280), st.lists(st.tuples(st.integers(1, 250), st.integers(0, 9)), max_size=5))
@@ -112,6 +112,8 @@ RAIN = np.where(RANDOM.random(1900) < 0.7, 0, RANDOM.gamma(0.7, 8, 1900))
     ],
 )
 def test_only_a_heap_that_stands_apart_is_called_a_mask(values, code):
-    heaps = Heaps()
-    heaps.add(values.astype(float))
-    assert [text.partition("MISSING_CODES=")[2] for text in heaps.warnings([], False)] == ([f"{code}."] if code else [])
+    mask_search = MaskSearch()
+    mask_search.add(values.astype(float))
+    assert [text.partition("MISSING_CODES=")[2] for text in mask_search.warnings([], False)] == (
+        [f"{code}."] if code else []
+    )

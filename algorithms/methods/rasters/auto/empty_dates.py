@@ -15,7 +15,7 @@ from scipy import spatial
 
 from ....basics.arrays import Array, Bools, Floats, Ints
 from ....basics.progress import Progress
-from ....drivers.rasters import Driver
+from ....drivers.rasters import RasterDriver
 from .calendar import MOST_DATES, Calendar, Covariance, left_out_error
 
 #: The yearly cycle is also tried twice as broad.
@@ -82,14 +82,14 @@ class EmptyDates:
         Dates × some pixels, without gaps.
     sampled : array
         The flat indices of those pixels.
-    drivers : sequence of Driver
+    drivers : sequence of RasterDriver
         What else is known of each date.
     progress : Progress
         Watched for Cancel.
     """
 
     def __init__(
-        self, calendar: Calendar, sample: Array, sampled: Ints, drivers: Sequence[Driver], progress: Progress
+        self, calendar: Calendar, sample: Array, sampled: Ints, drivers: Sequence[RasterDriver], progress: Progress
     ) -> None:
         self._calendar = calendar
         self._sampled = sampled

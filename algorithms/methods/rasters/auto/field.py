@@ -13,7 +13,7 @@ from scipy import ndimage, sparse
 from ....basics.arrays import Array, Bools, Floats, Ints
 from ....basics.filters import local_mean
 from ....basics.progress import Progress
-from .variogram import STEPS, Field
+from .variogram import STEPS, MarkovField
 
 #: The solver stops at this share of its first misfit, which is far below the error of any fill.
 _TOLERANCE = 1e-4
@@ -27,7 +27,9 @@ _STENCIL = 5
 _NUGGET_SQUARE = 3
 
 
-def interpolate_residual(residual: Array, unknown: Bools, distance: Floats, field: Field, progress: Progress) -> Floats:
+def interpolate_residual(
+    residual: Array, unknown: Bools, distance: Floats, field: MarkovField, progress: Progress
+) -> Floats:
     """Carry an image's residual from its observed pixels into its gaps.
 
     With the field's precision Q and the coarsening B, it solves ``B' Q_uu B z = -B' Q_uk r_k``
@@ -41,7 +43,7 @@ def interpolate_residual(residual: Array, unknown: Bools, distance: Floats, fiel
         The pixels to estimate. Those neither known nor unknown are outside: nothing is carried across them.
     distance : array
         Each pixel's distance from the nearest known one, in pixels.
-    field : Field
+    field : MarkovField
         The residual's spatial model.
     progress : Progress
         Watched for Cancel.
@@ -69,7 +71,7 @@ def interpolate_residual(residual: Array, unknown: Bools, distance: Floats, fiel
     return np.asarray(basis @ solution)
 
 
-def _factors(field: Field) -> tuple[float, float]:
+def _factors(field: MarkovField) -> tuple[float, float]:
     """a and b for which Q = (1 + a L) (1 / ρ² + b L). So the system takes fewer products of sparse matrices.
 
     No such pair exists for the stiffest field of the shortest range, which gets the nearest one.

@@ -14,7 +14,7 @@ from ....basics.arrays import Array, Bools, Floats, Ints
 from ....basics.filters import across_seam, blur_details, smooth_fill, within_seam
 from ....basics.progress import Progress, run_jobs
 from ....data.stack import Stack
-from ....drivers.rasters import Driver
+from ....drivers.rasters import RasterDriver
 from .calendar import Calendar
 from .covers import COVERS, cover_memberships
 from .empty_dates import EmptyDates
@@ -66,7 +66,7 @@ class Predictors:
         Gives the dates, the study area and the covariates.
     values : array
         Its values, scaled to be of order 1, in single precision.
-    drivers : list of Driver
+    drivers : list of RasterDriver
         Its drivers, prepared.
     threads : int
         How many images are worked on at once.
@@ -85,7 +85,9 @@ class Predictors:
         The kriging in time.
     """
 
-    def __init__(self, data: Stack, values: Array, drivers: list[Driver], threads: int, progress: Progress) -> None:
+    def __init__(
+        self, data: Stack, values: Array, drivers: list[RasterDriver], threads: int, progress: Progress
+    ) -> None:
         self.values = values
         self._drivers = drivers
         self.inside = data.inside
@@ -202,7 +204,7 @@ class Predictors:
         of_images = np.append([1, 1], self.clear[best] ** 2 / _DATE_PRIOR_DIVISOR)
         return kriged, layers, np.append(np.tile(of_images, 3), np.ones(slope_count + cover_count))
 
-    def _from_driver(self, image: int, driver: Driver) -> _Layers:
+    def _from_driver(self, image: int, driver: RasterDriver) -> _Layers:
         """A driver's image, and what the kriging in time misses of it, each with its blur."""
         layers = [driver.values[image]]
         if np.count_nonzero(self.clear) > 1:

@@ -57,7 +57,7 @@ _MOST_DIAGONAL = 0.9
 
 
 @dataclass(frozen=True)
-class Field:
+class MarkovField:
     """A Markov random field with the precision ``Q = 1 / ρ² + L + κ L²``, seen through noise.
 
     Attributes
@@ -81,7 +81,7 @@ class Field:
     variogram: Floats
 
 
-def fit_field(residual: Array) -> Field:
+def fit_field(residual: Array) -> MarkovField:
     """The candidate field whose variogram has the shape of the residual's. ``residual`` is NaN in gaps."""
     # Lags × (east, south) × (value, pairs)
     table = np.array([[_variogram(residual, lag * down, lag * right) for down, right in STEPS[:2]] for lag in LAGS])
@@ -90,7 +90,9 @@ def fit_field(residual: Array) -> Field:
     usable = (pairs >= _LEAST_PAIRS) & (measured > 0)
     if usable.sum() < 2:
         flat = np.full(len(LAGS), float(np.nanvar(residual)))
-        return Field(range=_DEFAULT_RANGE, stiffness=0.0, nugget=_DEFAULT_NUGGET, links=_ISOTROPIC, variogram=flat)
+        return MarkovField(
+            range=_DEFAULT_RANGE, stiffness=0.0, nugget=_DEFAULT_NUGGET, links=_ISOTROPIC, variogram=flat
+        )
     settings, log_curves = _candidates()
     weights = np.where(usable, pairs / (pairs + _HALF_WEIGHT_PAIRS * LAGS**2), 0.0)
     misfit = np.log(np.where(usable, measured, 1)) - log_curves
@@ -98,7 +100,7 @@ def fit_field(residual: Array) -> Field:
     shortness = np.log(_RANGES[-1] / np.array(settings)[:, 0])
     best = int(((misfit - log_scales[:, None]) ** 2 @ weights + _SHORT_RANGE_COST * shortness).argmin())
     fitted_range, stiffness, nugget = settings[best]
-    return Field(
+    return MarkovField(
         range=_RANGE_FACTOR * fitted_range,
         stiffness=stiffness,
         nugget=nugget,

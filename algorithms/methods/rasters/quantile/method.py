@@ -17,8 +17,8 @@ from ....contract.raster_method import RasterMethod
 from ....data.estimate import Estimate
 from ....data.seasons import ImageSeasons
 from ....data.stack import Stack
-from .prediction import Targets, predict_region
-from .subsets import Criteria, Gaps, grow
+from .prediction import TargetPixels, predict_region
+from .subsets import Criteria, GapGroup, grow
 
 #: Pixels on a side of the patches whose windows share their sorting: one job each.
 _PATCH = 48
@@ -167,7 +167,7 @@ class Quantile(RasterMethod):
         for done, (around, members) in enumerate(zip(image_sets, groups(set_of_date[image]))):
             progress(done / len(image_sets))
             images = np.array(around, np.int64)
-            gaps = Gaps(images, np.searchsorted(images, image[members]), row[members], column[members])
+            gaps = GapGroup(images, np.searchsorted(images, image[members]), row[members], column[members])
             growth, notes = grow(data, gaps, self._criteria)
             estimate.notes[members] = notes
             usable = np.flatnonzero(notes == Note.FILLED)
@@ -178,7 +178,9 @@ class Quantile(RasterMethod):
                 estimate.put(members[chosen], part)
         return estimate
 
-    def _predict(self, values: Floats, gaps: Gaps, growth: Ints, level: float | None, progress: Progress) -> Estimate:
+    def _predict(
+        self, values: Floats, gaps: GapGroup, growth: Ints, level: float | None, progress: Progress
+    ) -> Estimate:
         """Estimate gaps whose windows have grown so far. Those at one pixel with one growth share a window."""
         key = (gaps.row * values.shape[2] + gaps.column) * (growth.max() + 1) + growth
         _, first, window = np.unique(key, return_index=True, return_inverse=True)
@@ -189,7 +191,7 @@ class Quantile(RasterMethod):
             values[gaps.images, rows, columns],
             windows,
             centres=(row - rows.start, column - columns.start),
-            targets=Targets(window[order], gaps.image[order]),
+            targets=TargetPixels(window[order], gaps.image[order]),
             min_neighbours=self.min_neighbours,
             level=level,
             progress=progress,

@@ -21,7 +21,7 @@ _LEAST_TAU_VARIANCE = 0.01
 
 
 @dataclass(frozen=True)
-class Targets:
+class TargetPixels:
     """The values to predict: each one's window, in ascending order, and its image.
 
     One regression serves all the images that lack a window's pixel.
@@ -36,7 +36,7 @@ def predict_region(
     windows: Windows,
     *,
     centres: tuple[Ints, Ints],
-    targets: Targets,
+    targets: TargetPixels,
     min_neighbours: int,
     level: float | None,
     progress: Progress,
@@ -51,7 +51,7 @@ def predict_region(
         Within the region.
     centres : tuple
         The row and the column of each window's missing pixel.
-    targets : Targets
+    targets : TargetPixels
         The values to predict.
     min_neighbours : int
         The paper's ν.
@@ -79,7 +79,7 @@ def predict_region(
         served = np.arange(*np.searchsorted(targets.window, [batch.start, batch.stop]))
         served = served[~np.isnan(ranks[targets.window[served] - batch.start, targets.image[served]])]
         if len(served):
-            in_batch = Targets(targets.window[served] - batch.start, targets.image[served])
+            in_batch = TargetPixels(targets.window[served] - batch.start, targets.image[served])
             estimate.put(served, _regress(samples, ranks, quantiles, in_batch, level, progress))
     return estimate
 
@@ -122,7 +122,7 @@ def _pixel_quantiles(region: Floats, samples: Samples, neighbourhoods: Windows) 
 
 
 def _regress(
-    samples: Samples, ranks: Floats, quantiles: Floats, targets: Targets, level: float | None, progress: Progress
+    samples: Samples, ranks: Floats, quantiles: Floats, targets: TargetPixels, level: float | None, progress: Progress
 ) -> Estimate:
     """Equation 3 and the interval of section II-C. ``ranks`` and ``quantiles``, which is V, are windows × images."""
     used, window = np.unique(targets.window, return_inverse=True)

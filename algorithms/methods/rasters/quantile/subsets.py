@@ -18,7 +18,7 @@ _SEARCH_FACTOR = 3
 
 
 @dataclass(frozen=True)
-class Gaps:
+class GapGroup:
     """Missing cells that have the same ``images`` of the stack around them.
 
     ``image`` is each cell's position among those, and ``row`` and ``column`` are its pixel.
@@ -29,9 +29,9 @@ class Gaps:
     row: Ints
     column: Ints
 
-    def take(self, which: Ints) -> Gaps:
+    def take(self, which: Ints) -> GapGroup:
         """A selection of the cells."""
-        return Gaps(self.images, self.image[which], self.row[which], self.column[which])
+        return GapGroup(self.images, self.image[which], self.row[which], self.column[which])
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Criteria:
         return Windows.around(row, column, self.half_rows + growth, self.half_columns + growth, shape)
 
 
-def grow(stack: Stack, gaps: Gaps, criteria: Criteria) -> tuple[Ints, Array]:
+def grow(stack: Stack, gaps: GapGroup, criteria: Criteria) -> tuple[Ints, Array]:
     """The least growth, in pixels, of each gap's window that meets the criteria; and a note, if none does.
 
     In a tile of a larger stack, a window that reaches past the tile gets ``WINDOW_TOO_LARGE``,
@@ -77,7 +77,7 @@ def grow(stack: Stack, gaps: Gaps, criteria: Criteria) -> tuple[Ints, Array]:
     return growth, notes
 
 
-def _least_growth(stack: Stack, gaps: Gaps, criteria: Criteria, least: int, most: int) -> Ints:
+def _least_growth(stack: Stack, gaps: GapGroup, criteria: Criteria, least: int, most: int) -> Ints:
     """Each window's least growth from ``least`` to ``most`` that meets the criteria, or else ``most + 1``."""
     count = len(gaps.row)
     rows, columns, _ = criteria.windows(gaps.row, gaps.column, np.full(count, most), stack.values.shape).cropped()

@@ -32,7 +32,7 @@ _NEVER_DRIVEN = [Model.NORMALS, Model.LINE, Model.SAME_TIME]
 
 
 @dataclass(frozen=True)
-class Record:
+class ClusterData:
     """One cluster's data.
 
     Attributes
@@ -67,7 +67,13 @@ class _Run:
     """
 
     def __init__(
-        self, record: Record, prediction: Prediction | None, choices: Choices, gap: Gap, seed: int, progress: Progress
+        self,
+        record: ClusterData,
+        prediction: Prediction | None,
+        choices: Choices,
+        gap: Gap,
+        seed: int,
+        progress: Progress,
     ) -> None:
         time, station = gap.time, gap.station
         drivers = () if prediction is None else (prediction.values, prediction.error_size)
@@ -112,7 +118,7 @@ def _unit(series: Floats) -> Floats:
     return np.where(deviation > 0, deviation, np.median(deviation[deviation > 0]) if deviation.any() else 1.0)
 
 
-def estimate_cluster(record: Record, choices: Choices, cells: Cells, seed: int, progress: Progress) -> Candidates:
+def estimate_cluster(record: ClusterData, choices: Choices, cells: Cells, seed: int, progress: Progress) -> Candidates:
     """Every model's estimate of some gaps of one cluster, given as flat indices into ``record.series``."""
     series = record.series
     gap = Gap.of(series, cells)

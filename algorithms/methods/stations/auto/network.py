@@ -18,7 +18,7 @@ from .candidates import Candidates
 from .choices import Choices, constant_stations
 from .clusters import Cluster, find_clusters
 from .fits import Fits
-from .models import Record, estimate_cluster
+from .models import ClusterData, estimate_cluster
 
 #: The share of the time that learning from the drivers takes, for the progress bar.
 _LEARNING_SHARE = 0.5
@@ -71,7 +71,7 @@ def for_each_cluster(
         column[observed[cluster.core]] = np.arange(len(cluster.core))
         positions = np.flatnonzero((column >= 0)[station])
         cells = time[positions] * len(cluster.members) + column[station[positions]]
-        record = Record(
+        record = ClusterData(
             series=np.ascontiguousarray(series[:, cluster.members]),
             timeline=data.timeline,
             basis=basis,

@@ -17,7 +17,7 @@ import numpy as np
 
 from ....basics.arrays import Array, Bools, Floats, Ints, ceiling_division, groups, patterns
 from ....basics.progress import Progress
-from ..gaussian import Expectation, Gaps, inverse
+from ..gaussian import Expectation, GapPatterns, inverse
 
 # These set only the speed and the memory, never a result.
 #: The steps in a stretch; and the number of stations that a step lacks is made a multiple of this.
@@ -44,7 +44,7 @@ def _active(missing: Bools) -> tuple[Bools, Ints]:
 
 
 class StretchedGaps:
-    """Gives what :class:`Gaps` gives, for the ``missing`` cells of times × stations."""
+    """Gives what :class:`GapPatterns` gives, for the ``missing`` cells of times × stations."""
 
     def __init__(self, missing: Bools) -> None:
         self.missing = missing
@@ -108,7 +108,7 @@ class StretchedGaps:
         return np.where(self.missing, means, versions)
 
     def expect(self, centred: Floats, covariance: Floats, progress: Progress, by_cell: bool = False) -> Expectation:
-        """The gaps' conditional distribution under a Gaussian of mean zero; see :meth:`Gaps.expect`."""
+        """The gaps' conditional distribution under a Gaussian of mean zero; see :meth:`GapPatterns.expect`."""
         size = len(covariance)
         precisions, across = self._matrices(covariance)
         slopes = precisions @ across
@@ -155,9 +155,9 @@ def _stretches_pay(missing: Bools) -> bool:
     return bool(entries <= _MOST_ENTRIES and entries + _SIZE_COST * (lacking.max() // _SIZE_STEP + 1) < without)
 
 
-def sorted_gaps(missing: Bools) -> Gaps | StretchedGaps:
+def sorted_gaps(missing: Bools) -> GapPatterns | StretchedGaps:
     """The gaps of times × stations, in the form that makes their E-steps quicker."""
-    return StretchedGaps(missing) if _stretches_pay(missing) else Gaps(missing)
+    return StretchedGaps(missing) if _stretches_pay(missing) else GapPatterns(missing)
 
 
 def same_time_means(versions: Floats, covariance: Floats, progress: Progress) -> Floats:
@@ -166,4 +166,4 @@ def same_time_means(versions: Floats, covariance: Floats, progress: Progress) ->
     if _stretches_pay(missing):
         return StretchedGaps(missing).means(versions, covariance, progress)
     rows = versions.reshape(-1, len(covariance))
-    return Gaps(np.isnan(rows)).expect(rows, covariance, progress).values.reshape(versions.shape)
+    return GapPatterns(np.isnan(rows)).expect(rows, covariance, progress).values.reshape(versions.shape)

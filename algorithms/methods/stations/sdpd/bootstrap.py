@@ -25,7 +25,7 @@ _REPLICATE_STREAM = 3
 
 
 @dataclass(frozen=True)
-class Fit:
+class SdpdFit:
     """The SDPD model as fitted to the data.
 
     Attributes
@@ -53,7 +53,7 @@ class Fit:
         return np.asarray(residuals[1:] - residuals[1:].mean(axis=0))
 
 
-def bootstrap_errors(fit: Fit, wanted: Ints, replicates: int, seed: int, threads: int, progress: Progress) -> Array:
+def bootstrap_errors(fit: SdpdFit, wanted: Ints, replicates: int, seed: int, threads: int, progress: Progress) -> Array:
     """Simulate records from the fitted model, give each the data's gaps, and fill it again.
 
     Returns truth minus fill, as replicates × ``wanted``, which are positions among the missing
@@ -84,7 +84,7 @@ def bootstrap_errors(fit: Fit, wanted: Ints, replicates: int, seed: int, threads
     return errors
 
 
-def _refill_errors(fit: Fit, series: Array, wanted: Ints, progress: Progress) -> Array:
+def _refill_errors(fit: SdpdFit, series: Array, wanted: Ints, progress: Progress) -> Array:
     """Truth minus fill in some replicates. One whose fills run away is filled again with the next ridge."""
     truth = series.reshape(len(series), -1)[:, np.flatnonzero(fit.imputer.missing)[wanted]]
     errors = np.empty_like(truth)

@@ -18,7 +18,7 @@ from ....data.distances import kilometres, require_coordinates
 from ....data.estimate import Estimate, Table
 from ....data.panel import Panel
 from ..correlation import Correlation, correlate
-from .bootstrap import Fit, bootstrap_errors
+from .bootstrap import SdpdFit, bootstrap_errors
 from .model import MOST_RADIUS, RIDGES, Imputer, reduced_form
 from .regions import Region, region
 
@@ -183,7 +183,7 @@ class Sdpd(Method[Panel]):
         np.fill_diagonal(closeness, 0)
         return np.nan_to_num(divide(closeness, np.abs(closeness).sum(axis=1, keepdims=True)))
 
-    def _region_offsets(self, fit: Fit, wanted: Ints, level: float, request: Request, progress: Progress) -> Floats:
+    def _region_offsets(self, fit: SdpdFit, wanted: Ints, level: float, request: Request, progress: Progress) -> Floats:
         """The regions' ends less the fills, as 2 × missing cells, for every gap that has a wanted cell."""
         gaps_by_length = _gaps_with(fit.imputer.missing, wanted)
         cells = np.concatenate([gaps.ravel() for gaps in gaps_by_length])
@@ -226,7 +226,7 @@ def _gaps_with(missing: Bools, wanted: Ints) -> list[Ints]:
 
 def fit_model(
     values: Floats, weights: Floats, iterations: int, remarks: list[str], progress: Progress
-) -> tuple[Fit, Floats]:
+) -> tuple[SdpdFit, Floats]:
     """Fit the SDPD model with the least ridge under which its fills are plausible.
 
     The paper's own estimator, without a ridge, is kept only if its process is also stable.
@@ -246,7 +246,7 @@ def fit_model(
 
     Returns
     -------
-    fit : Fit
+    fit : SdpdFit
         A stable model, for the bootstrap.
     fills : missing cells
         Row by row.
@@ -271,7 +271,7 @@ def fit_model(
         )
     completed = values.copy()
     completed[imputer.missing] = fills
-    return Fit(imputer, completed - completed.mean(axis=0), coefficients, ridge), fills
+    return SdpdFit(imputer, completed - completed.mean(axis=0), coefficients, ridge), fills
 
 
 def _stabilised(weights: Floats, coefficients: Floats) -> Floats:
