@@ -20,6 +20,7 @@ from .stations.export_series import ExportSeries
 from .stations.import_series import ImportSeries
 from .stations.summarise import SummariseStations
 from .support.base import ICON, Algorithm
+from .support.gsl_option import add_gsl_option, remove_gsl_option
 from .support.run import cancel_runs
 
 ALGORITHMS: tuple[type[Algorithm], ...] = (
@@ -85,7 +86,12 @@ class Provider(QgsProcessingProvider):
         for algorithm in ALGORITHMS:
             self.addAlgorithm(algorithm(_lasting_provider()))
 
+    def load(self) -> bool:
+        add_gsl_option(self.name())
+        return bool(super().load())
+
     def unload(self) -> None:
+        remove_gsl_option()
         cancel_runs()
 
 

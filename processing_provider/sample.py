@@ -21,6 +21,7 @@ from .support.settings import Whole
 class SampleData(Algorithm):
     key, title, section = "sampledata", "Make sample data", "data"
     keywords = "example demo synthetic"
+    multiplies = False
     summary = (
         "Makes a synthetic station network and a synthetic raster stack, both with gaps.\n"
         "The stations have two years of daily temperatures, and the stack three years of monthly NDVI under clouds. "

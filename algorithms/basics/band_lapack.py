@@ -1,7 +1,8 @@
 """LAPACK's routines for banded matrices, called so that other threads can work meanwhile.
 
 ``scipy.linalg.lapack`` holds Python's lock during a call. SciPy offers the same routines to Cython, and
-``ctypes`` lets go of the lock when it calls those.
+``ctypes`` lets go of the lock when it calls those. Their table of addresses is private to Cython, so without it the
+public functions are used: the same results, on one thread at a time.
 
 A *band* holds a symmetric matrix or its Cholesky factor L by columns: entry [a, k] lies in row a + k of column a.
 """
@@ -14,7 +15,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cython_lapack
+from scipy.linalg import cholesky_banded, cython_lapack, lapack
 
 from .arrays import Floats
 
@@ -24,7 +25,10 @@ _Integer = ctypes.c_int64 if sys.byteorder == "little" else ctypes.c_int32
 
 @cache
 def _routine(name: str) -> Any:
-    capsule = cython_lapack.__pyx_capi__[name]
+    """The routine as a C function, or ``None`` if this SciPy does not give its address."""
+    capsule = getattr(cython_lapack, "__pyx_capi__", {}).get(name)
+    if capsule is None:
+        return None
     name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
     address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", ctypes.pythonapi)
@@ -51,7 +55,10 @@ def _call(name: str, *arguments: bytes | int | Floats) -> None:
 def factorise_band(band: Floats) -> None:
     """Turn the band of a positive definite matrix into that of its factor L, in place; else raise ``LinAlgError``."""
     size, width = band.shape
-    _call("dpbtrf", b"L", size, width - 1, band, width)
+    if _routine("dpbtrf") is None:
+        band[:] = cholesky_banded(band.T, lower=True, check_finite=False).T
+    else:
+        _call("dpbtrf", b"L", size, width - 1, band, width)
 
 
 def solve_band(factor: Floats, right_sides: Floats, transposed: bool = False) -> Floats:
@@ -59,5 +66,7 @@ def solve_band(factor: Floats, right_sides: Floats, transposed: bool = False) ->
     size, width = factor.shape
     solutions = np.array(right_sides, np.float64, order="C").reshape(len(right_sides), size)
     side = b"T" if transposed else b"N"
+    if _routine("dtbtrs") is None:
+        return np.ascontiguousarray(lapack.dtbtrs(factor.T, solutions.T, uplo="L", trans=side.decode())[0].T)
     _call("dtbtrs", b"L", side, b"N", size, width - 1, len(solutions), factor, width, solutions, size)
     return solutions

@@ -13,8 +13,6 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from .gsl import bypass_gsl
-
 _LINKED_TO_BLAS = ("numpy.linalg._umath_linalg", "scipy.linalg._flapack")
 _OPENBLAS_NAMES = [f"{prefix}openblas_{{}}_num_threads{suffix}" for prefix in ("", "scipy_") for suffix in ("", "64_")]
 _lock = threading.Lock()
@@ -72,14 +70,11 @@ def _limit() -> list[Callable[[], object]]:
 
 @contextmanager
 def single_blas_thread() -> Iterator[None]:
-    """Keep BLAS to one thread within a block, and see that it is NumPy's own.
-
-    Both settings are process-wide: the last run to finish puts them back.
-    """
+    """Keep BLAS to one thread within a block. The setting is process-wide: the last run to finish puts it back."""
     global _users
     with _lock:
         if not _users:
-            _undo.extend(_limit() + bypass_gsl())
+            _undo.extend(_limit())
         _users += 1
     try:
         yield

@@ -40,6 +40,7 @@ class ExportSeries(Algorithm):
 
     key, title, section = "exportseries", "Export station series", "data"
     keywords = "csv excel xlsx table wide round flags"
+    multiplies = False
     summary = (
         "Writes a station layer as a wide table, in CSV or xlsx: a row for each time and a column for each station.\n"
         "From a filled layer it takes the field filled. For a further variable that was filled, choose its field, such "

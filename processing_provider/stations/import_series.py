@@ -43,6 +43,7 @@ class ImportSeries(Algorithm):
 
     key, title, section = "importseries", "Import station series", "data"
     keywords = "csv excel xlsx netcdf table wide long zip logger ghcn usgs"
+    multiplies = False
     summary = (
         "Turns a table, or a folder of tables, into a station layer that can be filled.\n"
         "It reads text tables, xlsx, ods, vector layers and station NetCDF, also zipped, and knows the formats of "

@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import traceback
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -15,6 +16,7 @@ from ...algorithms.basics.errors import Cancelled, InputError
 from ...ui.active_layer import selected_rasters
 from ...ui.manual import page_of, page_url
 from ...ui.parameter_names import with_labels
+from .gsl_option import fast_products
 from .run import Run, labels_of
 from .settings import Group, Setting, explained, is_given
 
@@ -60,6 +62,8 @@ class Algorithm(QgsProcessingAlgorithm):
     #: Its paragraphs are the dialog's help, and the first is the toolbox's tip.
     summary: ClassVar[str]
     keywords: ClassVar[str] = ""
+    #: Whether its speed depends on matrix products.
+    multiplies: ClassVar[bool] = True
 
     def __init__(self, provider_of_copies: Any = None, is_copy: bool = False) -> None:
         super().__init__()
@@ -179,7 +183,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def _outcome(self, run: Run, context: Any, feedback: Any) -> dict[str, Any] | str:
         """The results, or else the message of the failure."""
         try:
-            with run.writing(context, feedback):
+            with run.writing(context, feedback), fast_products(run.progress) if self.multiplies else nullcontext():
                 found = self.execute(run)
         except Exception as error:
             return self._explained(error)

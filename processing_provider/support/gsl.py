@@ -11,8 +11,10 @@ from __future__ import annotations
 import ctypes
 import os
 import sys
-from collections.abc import Callable
-from functools import cache, partial
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +25,8 @@ _NUMPY_CORES = ("numpy._core._multiarray_umath", "numpy.core._multiarray_umath")
 #: What it calls for real numbers, in single and in double precision.
 _FUNCTIONS = [f"cblas_{kind}{name}" for kind in "sd" for name in ("gemm", "gemv", "syrk", "dot", "axpy")]
 _MEMORY_MAP = Path("/proc/self/maps")
+_lock = threading.Lock()
+_runs = 0
 
 
 class _Region(NamedTuple):
@@ -86,16 +90,22 @@ def _misled_entries() -> list[_Entry]:
     return entries
 
 
-def bypass_gsl() -> list[Callable[[], object]]:
-    """Let NumPy use the BLAS that it was built with.
+@contextmanager
+def gsl_bypassed() -> Iterator[bool]:
+    """Let NumPy use the BLAS that it was built with during a block, and tell whether that took a change.
 
-    Returns
-    -------
-    list of callable
-        The calls that undo it; empty where NumPy does not use GSL.
+    The loader's table is process-wide: the last run to finish puts it back.
     """
-    undo: list[Callable[[], object]] = []
-    for entry in _misled_entries():
-        entry.place.value = entry.own
-        undo.append(partial(setattr, entry.place, "value", entry.gsl))
-    return undo
+    global _runs
+    with _lock:
+        entries = _misled_entries()
+        _runs += 1
+        for entry in entries:
+            entry.place.value = entry.own
+    try:
+        yield bool(entries)
+    finally:
+        with _lock:
+            _runs -= 1
+            for entry in () if _runs else entries:
+                entry.place.value = entry.gsl
