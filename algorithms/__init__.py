@@ -4,7 +4,8 @@ The names exported here are its public interface; ``docs/library.md`` shows them
 """
 
 from .basics.errors import Cancelled, InputError
-from .basics.notes import Mark, Note
+from .basics.flags import Flags, Mark
+from .basics.notes import Note
 from .basics.options import Intervals, Kind, Options, Scheme, Suspects
 from .basics.progress import Progress
 from .basics.transforms import Transform
@@ -51,6 +52,7 @@ __all__ = [
     "Cutoff",
     "Dct",
     "Eof",
+    "Flags",
     "Flknn",
     "Forest",
     "InputError",

@@ -25,7 +25,8 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ..algorithms.basics.arrays import Array, Floats
-from ..algorithms.basics.notes import Mark, Note
+from ..algorithms.basics.flags import Mark
+from ..algorithms.basics.notes import Note
 from ..algorithms.basics.times import is_calendar
 from ..formats.rasters.classes import Classes
 from . import compat

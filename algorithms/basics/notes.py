@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from enum import IntEnum, IntFlag
+from enum import IntEnum
 
 import numpy as np
 import pandas as pd
@@ -63,27 +63,6 @@ class Note(IntEnum):
         return _TEXT[self]
 
 
-class Mark(IntFlag):
-    """What else is to be said of a cell, beside its :class:`Note`. The bits add up.
-
-    Attributes
-    ----------
-    UNTESTED
-        A fill in a situation that validation did not try.
-    SUSPECT
-        An observation that looks wrong, whether it was kept or replaced.
-
-    Examples
-    --------
-    >>> from gapmend import Mark
-    >>> Mark.SUSPECT in Mark(3)
-    True
-    """
-
-    UNTESTED = 1
-    SUSPECT = 2
-
-
 _TEXT = {
     Note.OBSERVED: "observed",
     Note.FILLED: "filled",
@@ -125,16 +104,6 @@ def is_filled(notes: Array) -> Bools:
 def is_unfilled(notes: Array) -> Bools:
     """Where a gap in the study area stays open."""
     return (notes > Note.OUTSIDE) & (notes < FIRST_FALLBACK)
-
-
-def has_mark(marks: Array, mark: Mark) -> Bools:
-    """Where this bit is set."""
-    return np.asarray(marks & np.uint8(mark) > 0)
-
-
-def count_marks(marks: Array) -> dict[Mark, int]:
-    """The number of cells with each mark."""
-    return {mark: int(np.count_nonzero(has_mark(marks, mark))) for mark in Mark}
 
 
 def count_by_time(notes: Array) -> dict[Note, Ints]:

@@ -234,7 +234,3 @@ class Options:
         if least_observed >= 0:
             return min(0.0, high), high
         return -np.inf, high
-
-    def interval_bounds(self, least_observed: float) -> tuple[float, float]:
-        """The bounds on intervals. That of a direction may reach across north, below 0 or above 360."""
-        return (-np.inf, np.inf) if self.kind == Kind.DIRECTION else self.bounds(least_observed)

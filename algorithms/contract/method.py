@@ -34,8 +34,6 @@ class Request:
         The source of any random numbers.
     threads : int
         How many the method may use. This never changes a result.
-    kind : Kind
-        Only of use to a method with ``fills_classes``: all other kinds reach a method as amounts.
     """
 
     cells: Cells
@@ -43,7 +41,6 @@ class Request:
     final: bool = False
     seed: int = 1
     threads: int = 1
-    kind: Kind = Kind.AMOUNT
 
 
 class Method(ABC, Generic[Data]):
@@ -66,8 +63,8 @@ class Method(ABC, Generic[Data]):
     joint_intervals: ClassVar[bool] = False
     #: It learns its settings from the data in :meth:`settle`.
     automatic: ClassVar[bool] = False
-    #: It fills class codes itself when the request's kind says so.
-    fills_classes: ClassVar[bool] = False
+    #: The kinds that it fills by itself. All others reach it as amounts.
+    own_kinds: ClassVar[tuple[Kind, ...]] = ()
 
     @property
     def label(self) -> str:

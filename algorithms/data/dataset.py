@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..basics.gaps import flanks, gap_lengths
 from ..basics.notes import Note
 from ..basics.options import Options
 from ..basics.progress import Progress
+from .quantities import Quantity
 from .situations import Trait
 from .unseen import unseen_steps
 
@@ -30,6 +31,11 @@ class Dataset(ABC):
     batch_axis: ClassVar[int] = 1
 
     values: Floats
+
+    if TYPE_CHECKING:
+        # Each subclass has it as its last field.
+        @property
+        def quantity(self) -> Quantity: ...
 
     def __post_init__(self) -> None:
         # A read-only view: no method can write to the caller's array, even by mistake.
@@ -59,6 +65,11 @@ class Dataset(ABC):
     def with_values(self: Data, values: Floats) -> Data:
         """The same times and places with other values."""
         return replace(self, values=values.reshape(self.values.shape))
+
+    def described_as(self: Data, quantity: Quantity) -> Data:
+        """The same data, taken for this quantity."""
+        changes: dict[str, Any] = {"quantity": quantity}
+        return replace(self, **changes)
 
     def without(self: Data, cells: Cells) -> Data:
         """A copy in which these cells are gaps."""

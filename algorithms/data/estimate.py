@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..basics.arrays import Array, Floats
-from ..basics.notes import Mark, Note
+from ..basics.flags import Flags, no_flags
+from ..basics.notes import Note
 
-_PER_CELL = "values", "notes", "spread", "lower", "upper", "marks"
+_PER_CELL = "values", "notes", "spread", "lower", "upper", "flags"
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,8 @@ class Estimate:
     lower, upper : array
         The method's own interval, if the request has a level. Without one, values that the
         calibrated interval must reach, or NaN.
-    marks : array of uint8
-        Each cell's :class:`Mark` bits.
+    flags : array
+        Each cell's :class:`Flags` bits.
     draws : array, optional
         Imputations × cells, from a multiple imputation.
     tables, remarks : list
@@ -57,7 +58,7 @@ class Estimate:
     spread: Floats
     lower: Floats
     upper: Floats
-    marks: Array
+    flags: Array
     draws: Floats | None = None
     tables: list[Table] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
@@ -67,7 +68,7 @@ class Estimate:
         """An estimate to write into: no values yet, every note ``FILLED``."""
         values, spread, lower, upper = np.full((4, count), np.nan)
         notes = np.full(count, Note.FILLED, np.uint8)
-        return cls(values, notes, spread=spread, lower=lower, upper=upper, marks=np.zeros(count, np.uint8))
+        return cls(values, notes, spread=spread, lower=lower, upper=upper, flags=no_flags(count))
 
     @classmethod
     def of(cls, values: Floats, otherwise: Note = Note.NO_ESTIMATE) -> Estimate:
@@ -88,7 +89,7 @@ class Estimate:
 
     def mark_baseless(self, positions: Array) -> None:
         """Mark these fills as untested and take their intervals away, as the data gives them no basis."""
-        self.marks[positions] |= np.uint8(Mark.UNTESTED)
+        Flags.UNTESTED.set(self.flags, positions)
         self.lower[positions] = np.nan
         self.upper[positions] = np.nan
 

@@ -21,6 +21,7 @@ from .alignment import on_timeline
 from .dataset import Dataset
 from .driver_gaps import drivers_in_trial
 from .estimate import Estimate
+from .quantities import Quantity
 from .situations import Trait, station_situations
 from .timeline import Step, Timeline
 
@@ -57,6 +58,8 @@ class Panel(Dataset):
         Stations × 2: longitude and latitude in degrees, NaN where unknown.
     drivers : mapping of str to array, optional
         Other variables that explain the values, each times × stations with NaN in its gaps.
+    quantity : Quantity
+        What the values are. A fill decides that, and its result's ``data`` has it.
 
     Examples
     --------
@@ -71,6 +74,7 @@ class Panel(Dataset):
     stations: tuple[str, ...]
     coordinates: Floats | None = None
     drivers: Mapping[str, Floats] = field(default_factory=dict)
+    quantity: Quantity = field(default_factory=Quantity)
 
     def __post_init__(self) -> None:
         super().__post_init__()

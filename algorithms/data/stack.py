@@ -18,6 +18,7 @@ from ..basics.options import Options
 from ..basics.progress import Progress
 from ..basics.times import as_times, time_labels
 from .dataset import Dataset
+from .quantities import Quantity
 from .raster_drivers import MOST_DRIVERS, mixes_in_time, on_same_extent
 from .raster_seasons import UnseenExtent, has_seasons, unseen_seasons
 from .seasons import ImageSeasons
@@ -90,6 +91,8 @@ class Stack(Dataset):
         Whether the last column adjoins the first, as on a grid that spans all longitudes.
     drivers : mapping
         Other variables that explain the values, by name, with the shape of ``values``; see :meth:`with_driver`.
+    quantity : Quantity
+        What the values are. A fill decides that, and its result's ``data`` has it.
 
     References
     ----------
@@ -119,6 +122,7 @@ class Stack(Dataset):
     whole: Whole | None = None
     wraps: bool = False
     drivers: Mapping[str, Array] = field(default_factory=dict)
+    quantity: Quantity = field(default_factory=Quantity)
 
     @classmethod
     def from_array(

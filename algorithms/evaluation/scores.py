@@ -7,8 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..basics.arrays import Floats, Ints, divide
-from ..basics.options import Kind
-from ..contract.kinds import turn
 
 NAN = float("nan")
 
@@ -28,19 +26,6 @@ class Scores:
     bias: float = NAN
     coverage: float = NAN
     width: float = NAN
-
-
-def comparable(estimate: Floats, truth: Floats, kind: Kind) -> Floats:
-    """Estimates restated so that their difference from the truth is their error.
-
-    The error of a direction is the shorter way round the circle. That of a class is 1 if it is
-    wrong, so that the MAE is the share of wrong classes.
-    """
-    if kind == Kind.DIRECTION:
-        return truth + turn(truth, estimate)
-    if kind == Kind.CLASS:
-        return truth + np.abs(np.sign(estimate - truth))
-    return estimate
 
 
 def score(truth: Floats, estimate: Floats, ends: Floats | None = None, folds: Ints | None = None) -> Scores:

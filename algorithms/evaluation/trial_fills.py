@@ -61,7 +61,7 @@ def run_trial_fills(
         shown = data.hiding(folds[number].hidden)
         cells = folds[number].scored
         cells = cells[shown.ruled_out(cells, options) == 0]
-        request = Request(cells, seed=options.seed, threads=threads_each, kind=options.kind)
+        request = Request(cells, seed=options.seed, threads=threads_each)
         return work(TrialFill(number, shown, request, data.values.ravel()[cells]), watch)
 
     outcomes = run_jobs(try_fold, range(len(folds)), at_once, progress)

@@ -8,15 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..basics.arrays import Bools, Cells, Floats, Ints, ceiling_division, mean_of_present
-from ..basics.gaps import interpolate, nearest_in_time
-from ..basics.options import Intervals, Kind, Options, Scheme
+from ..basics.options import Intervals, Options, Scheme
 from ..basics.progress import Progress, run_jobs
 from ..contract.method import Method
 from ..contract.predict import predict
 from ..data.dataset import Data, Dataset
+from ..data.quantities import Quantity
 from .evidence import Evidence
 from .folds import FEW_FOLDS, FOLDS, Fold
-from .scores import comparable
 from .trial_fills import TrialFill, run_trial_fills, split_threads
 from .tuning import settle
 
@@ -30,8 +29,8 @@ _SETTLING_SHARE = 0.4
 class Trial:
     """One fold's hidden values, with what became of them.
 
-    ``naive`` is the naive fill, ``ends`` (2 × values) are the method's own intervals or NaN, and
-    ``bounds`` are those on the fold's fills. The estimates are in ``evidence``, restated so that they
+    ``naive`` is the naive fill, ``ends`` (2 × values) are the method's own intervals or NaN.
+    The estimates are in ``evidence``, restated so that they
     can be subtracted from the truth. ``counted`` is false for the fold's surplus.
     """
 
@@ -41,20 +40,15 @@ class Trial:
     naive: Floats
     ends: Floats
     evidence: Evidence
-    bounds: tuple[float, float]
+    quantity: Quantity
     counted: Bools
 
 
-def naive_fill(data: Dataset, cells: Cells, kind: Kind = Kind.AMOUNT) -> Floats:
-    """The fill to beat: a straight line in time, or the date's mean where a place has no other value.
-
-    Directions and classes have no straight line, and take the nearest value in time.
-    """
-    if kind in (Kind.DIRECTION, Kind.CLASS):
-        return nearest_in_time(data.matrix, cells)
-    values = interpolate(data.matrix, data.positions, cells)
+def naive_fill(data: Dataset, cells: Cells) -> Floats:
+    """The quantity's naive fill, which is the one to beat; or the date's mean where a place has no other value."""
+    values = data.quantity.naive_fill(data.matrix, data.positions, cells)
     unknown = np.isnan(values)
-    if unknown.any():
+    if unknown.any() and data.quantity.is_additive:
         time, _ = data.locate(cells[unknown])
         values[unknown] = mean_of_present(data.matrix, axis=1)[time]
     return values
@@ -103,10 +97,10 @@ def run_trials(
             time=time,
             place=place,
             truth=trial.truth,
-            naive=comparable(naive_fill(shown, request.cells, options.kind), trial.truth, options.kind),
+            naive=data.quantity.comparable(naive_fill(shown, request.cells), trial.truth),
             ends=np.stack([estimate.lower, estimate.upper]) if request.level else np.full((2, len(time)), np.nan),
-            evidence=replace(evidence, estimate=comparable(estimate.values, trial.truth, options.kind)),
-            bounds=options.interval_bounds(shown.limits[0]),
+            evidence=replace(evidence, estimate=data.quantity.comparable(estimate.values, trial.truth)),
+            quantity=data.quantity,
             counted=~np.isin(request.cells, folds[trial.number].surplus),
         )
 

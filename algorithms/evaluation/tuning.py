@@ -8,14 +8,14 @@ import numpy as np
 
 from ..basics.arrays import Floats
 from ..basics.errors import require
-from ..basics.options import Kind, Options, Scheme
+from ..basics.options import Options, Scheme
 from ..basics.progress import Progress
 from ..contract.method import Method
 from ..contract.predict import is_indirect, predict, restored, to_learn_from, transformed
 from ..data.dataset import Data
 from ..data.estimate import Table
 from .hiding import make_folds
-from .scores import comparable, score
+from .scores import score
 from .trial_fills import TrialFill, run_trial_fills
 
 #: A value that fills fewer of the hidden cells than this share of the best one is no candidate.
@@ -27,10 +27,7 @@ def settle(data: Data, method: Method[Data], options: Options, progress: Progres
     tables: list[Table] = []
     if options.tune:
         method, tables = tune(data, method, options, progress)
-    amounts = to_learn_from(data, method, options)
-    if is_indirect(method, options):
-        options = replace(options, kind=Kind.AMOUNT)
-    method, learnt = method.settle(amounts, options, progress)
+    method, learnt = method.settle(to_learn_from(data, method, options), options, progress)
     return method, tables + learnt
 
 
@@ -44,10 +41,10 @@ def tune(data: Data, method: Method[Data], options: Options, progress: Progress)
         return method, []
 
     def sweep(trial: TrialFill[Data], watch: Progress) -> tuple[Floats, Floats]:
-        if is_indirect(method, options):
+        if is_indirect(method, data):
             tried = [replace(method, **{setting: value}) for value in values]
             each = np.array([predict(trial.shown, one, options, trial.request, watch).values for one in tried])
-            return comparable(each, trial.truth, options.kind), trial.truth
+            return data.quantity.comparable(each, trial.truth), trial.truth
         found = method.sweep(transformed(trial.shown, options), trial.request, setting, values, watch)
         return restored(found, trial.shown, options), trial.truth
 

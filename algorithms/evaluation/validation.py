@@ -11,7 +11,7 @@ import numpy as np
 from ..basics.arrays import Array, Bools, Floats, Ints, ceiling_division, groups
 from ..basics.blas import single_blas_thread
 from ..basics.gaps import class_label, length_classes
-from ..basics.options import Intervals, Kind, Options, Scheme
+from ..basics.options import Intervals, Options, Scheme
 from ..basics.progress import Progress, run_jobs
 from ..contract.method import Method
 from ..contract.predict import predict
@@ -21,7 +21,7 @@ from ..screening.screen import screen
 from .calibration import MOST_VALUES, Calibration, least_values
 from .evidence import Evidence
 from .folds import FOLDS, Fold
-from .scores import Scores, comparable, score
+from .scores import Scores, score
 from .tested import Tested
 from .trial_fills import TrialFill, run_trial_fills
 from .trials import Trial, run_trials, settled_for
@@ -165,7 +165,7 @@ def cross_validate(
     def estimate(trial: TrialFill[Data], watch: Progress) -> tuple[Floats, Floats]:
         values = predict(trial.shown, methods[trial.number], chosen, trial.request, watch).values
         counted = ~np.isin(trial.request.cells, folds[trial.number].surplus)
-        return trial.truth[counted], comparable(values, trial.truth, chosen.kind)[counted]
+        return trial.truth[counted], data.quantity.comparable(values, trial.truth)[counted]
 
     truths, estimates = zip(*run_trial_fills(data, folds, chosen, estimate, progress))
     number = np.repeat(np.arange(len(folds)), [len(truth) for truth in truths])
@@ -194,10 +194,10 @@ def summarise(trials: Sequence[Trial], options: Options, progress: Progress) -> 
     filled = ~np.isnan(evidence.estimate)
     tested = Tested.of(evidence.take(filled))
     calibration = None
-    if options.intervals == Intervals.CALIBRATED and options.kind != Kind.CLASS:
+    quantity = trials[0].quantity
+    if options.intervals == Intervals.CALIBRATED and quantity.has_intervals:
         calibration, ends = _calibrate(evidence, truth, filled, fold % FOLDS, options, progress)
-        lowest, highest = np.array([trial.bounds for trial in trials])[fold].T
-        ends = np.where(tested.covers(evidence.traits, evidence.extent), ends.clip(lowest, highest), np.nan)
+        ends = np.where(tested.covers(evidence.traits, evidence.extent), ends.clip(*quantity.interval_bounds), np.nan)
     return Validation(
         scheme=options.scheme,
         time=time[counted],

@@ -12,8 +12,9 @@ import numpy as np
 from ..basics.arrays import Array, Cells, Floats
 from ..basics.blas import single_blas_thread
 from ..basics.errors import require
+from ..basics.flags import Flags, count_flags
 from ..basics.memory import release_freed_memory
-from ..basics.notes import Mark, Note, count_by_time, count_marks, is_filled
+from ..basics.notes import Note, count_by_time, is_filled
 from ..basics.options import Intervals, Options, Scheme, Suspects
 from ..basics.progress import Progress, run_jobs
 from ..contract.method import Method
@@ -71,7 +72,7 @@ def fill(
     Returns
     -------
     Result
-        The filled values with their intervals, notes and marks, and the validation.
+        The filled values with their intervals, notes and flags, and the validation.
 
     Raises
     ------
@@ -90,15 +91,27 @@ def fill(
     >>> bool(held.sum() > 0.8 * result.filled_count)
     True
     """
+    return screen_and_fill(data, method, options or Options(), progress or Progress())
+
+
+def screen_and_fill(
+    data: Data, method: Method[Data], options: Options, progress: Progress, summing: bool = False
+) -> Result[Data]:
+    """:func:`fill`. For ``summing``, the kind that the data shows is taken with any method, and must be additive."""
     remarks: list[str] = []
-    progress = (progress or Progress()).keeping_warnings(remarks)
-    options = options or Options()
+    progress = progress.keeping_warnings(remarks)
     check_intervals(method, options)
     data, observed = prepare(data, options, progress)
     screening, filling, bounding = progress.parts(_SCREENING_COST, _cost(method, options), _INTERVALS_COST)
-    screened = screen(data, method.automatic, options, screening)
+    options = replace(options, suspects=options.suspects_in(method.automatic))
+    screened = screen(data, method.automatic or summing, options, screening)
     data = screened.data
     options = screened.options
+    require(
+        data.quantity.is_additive or not summing,
+        f"Each value is {options.kind.text}, whose sums and means say nothing. Summarise amounts, such as a total's "
+        "increments; or, if these are amounts, set KIND to 1.",
+    )
     method.check(data)
     cells = data.gaps(options)
 
@@ -117,8 +130,7 @@ def fill(
         tables=screened.tables + tables + estimate.tables,
         remarks=remarks,
         draws=estimate.draws,
-        mark_counts=count_marks(planes["marks"]),
-        faults=screened.faults,
+        mark_counts=count_flags(planes["flags"]),
         estimate=estimate,
         **planes,
     )
@@ -203,13 +215,13 @@ def _planes(screened: Screened[Any], observed: Floats, cells: Cells, estimate: E
     data = screened.data
     notes = np.zeros(data.matrix.shape, np.uint8)
     notes[:, ~data.study_area(screened.options)] = Note.OUTSIDE
-    suspect = screened.faults > 0
+    suspect = Flags.SUSPECT.is_set(screened.flags)
     planes: dict[str, Array] = {
         "filled": observed,
         "notes": notes.reshape(observed.shape),
         "lower": np.full(observed.shape, np.nan),
         "upper": np.full(observed.shape, np.nan),
-        "marks": np.where(suspect, np.uint8(Mark.SUSPECT), np.uint8(0)),
+        "flags": screened.flags.copy(),
     }
     written = np.isnan(observed.ravel()[cells])
     if screened.options.suspects == Suspects.REPLACE:
@@ -220,5 +232,5 @@ def _planes(screened: Screened[Any], observed: Floats, cells: Cells, estimate: E
     planes["notes"].ravel()[cells] = estimate.notes
     planes["lower"].ravel()[cells] = estimate.lower
     planes["upper"].ravel()[cells] = estimate.upper
-    planes["marks"].ravel()[cells] |= estimate.marks
+    planes["flags"].ravel()[cells] |= estimate.flags
     return planes

@@ -6,16 +6,14 @@ import numpy as np
 from scipy import special
 
 from ..basics.arrays import Bools, Cells, Floats, distinct, mean_of_present, std_of_present
-from ..basics.options import Kind, Options
-from ..contract.totals import bracket
+from ..basics.options import Options
 from ..data.dataset import Dataset
 from ..data.situations import Trait, has_trait
 from ..evaluation.evidence import Evidence
 
 #: An untested fill's interval is at least this many times as wide as a tested one's would be.
 UNTESTED_FACTOR = 2.0
-#: No side of an interval is longer than this multiple of the observations' range, nor shorter than this share of it.
-_LONGEST_SIDE = 2.0
+#: No side of an interval is shorter than this share of the observations' range.
 _SHORTEST_SIDE = 1e-9
 
 
@@ -28,14 +26,10 @@ def final_intervals(
     if untested.any():
         ends[:, untested] = _widened(data, cells[untested], values[untested], ends[:, untested], options.level)
     span = data.limits[1] - data.limits[0]
-    longest = 180.0 if options.kind == Kind.DIRECTION else _LONGEST_SIDE * span
+    longest = data.quantity.longest_side(span)
     ends[0] = values - (values - ends[0]).clip(_SHORTEST_SIDE * span, longest)
     ends[1] = values + (ends[1] - values).clip(_SHORTEST_SIDE * span, longest)
-    ends = ends.clip(*options.interval_bounds(data.limits[0]))
-    if options.kind == Kind.COUNT:
-        ends = _whole_ends(ends).clip(*options.bounds(data.limits[0]))
-    if options.kind == Kind.RUNNING_TOTAL:
-        ends = ends.clip(*bracket(data.matrix, data.times, cells, values))
+    ends = data.quantity.bounded_ends(ends, values, data.matrix, data.times, cells)
     ends[:, untested & _is_unbounded(evidence)] = np.nan
     return ends
 
@@ -54,10 +48,3 @@ def _widened(data: Dataset, cells: Cells, values: Floats, ends: Floats, level: f
     reach = special.ndtri((1 + level) / 2) * std_of_present(series)[column]
     lower, upper = values + UNTESTED_FACTOR * (ends - values)
     return np.array([np.fmin(lower, centre - reach), np.fmax(upper, centre + reach)])
-
-
-def _whole_ends(ends: Floats) -> Floats:
-    """The whole numbers that each interval holds; where that is only one, the next ones out."""
-    inner = np.array([np.ceil(ends[0]), np.floor(ends[1])])
-    outer = np.array([np.floor(ends[0]), np.ceil(ends[1])])
-    return np.where(inner[0] < inner[1], inner, outer)

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..basics.arrays import Bools, Cells, Floats
 from ..basics.notes import is_filled
-from ..basics.options import Kind
 from ..basics.progress import Progress
 from ..data.panel import Panel
 from .result import Result
@@ -35,7 +34,7 @@ def is_below(low: Floats, high: Floats) -> bool:
 
 def find_order(results: Mapping[str, Result[Panel]]) -> list[tuple[str, str]]:
     """The pairs of names, the lower first, whose observations are in order. Only amounts and counts have one."""
-    names = [name for name, result in results.items() if result.options.kind in (Kind.AMOUNT, Kind.COUNT)]
+    names = [name for name, result in results.items() if result.data.quantity.is_additive]
     return [
         (low, high)
         for pair in combinations(names, 2)
@@ -112,10 +111,11 @@ def keep_order(results: Mapping[str, Result[Panel]], progress: Progress) -> dict
 def _in_order(order: _Order, results: list[Result[Panel]], cells: Cells, fills: Floats) -> dict[str, Floats]:
     """The fills and the ends of their intervals at some cells, each as variables × cells."""
     observed = np.array([result.data.values.take(cells) for result in results])
-    bounds = np.array([result.options.bounds(result.data.limits[0]) for result in results])
+    bounds = np.array([result.data.quantity.bounds for result in results])
     floors = np.where(np.isnan(observed), bounds[:, [0]], observed)
     ceilings = np.where(np.isnan(observed), bounds[:, [1]], observed)
-    counts = np.array([[result.options.kind == Kind.COUNT] for result in results])
+    # Of the additive kinds, only counts cannot be blended.
+    counts = np.array([[not result.data.quantity.can_blend] for result in results])
 
     def imposed(values: Floats) -> Floats:
         values = order.imposed(values, floors, ceilings)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..basics.notes import FIRST_FALLBACK, Note
-from ..basics.options import Intervals, Kind
+from ..basics.options import Intervals
 from ..basics.progress import Progress
 from .result import Result
 
@@ -27,7 +27,7 @@ def log_outcome(result: Result[Any], progress: Progress) -> None:
         )
     _log_notes(result, progress)
     scores = result.validation.scores if result.validation else None
-    if scores and scores.count and result.options.kind == Kind.CLASS:
+    if scores and scores.count and not result.data.quantity.has_intervals:
         progress.info(f"Of {scores.count:,} hidden values, {1 - scores.mae:.1%} got the right class.")
     elif scores and scores.count:
         progress.info(f"On {scores.count:,} hidden values: RMSE {scores.rmse:.4g}, MAE {scores.mae:.4g}.")
@@ -53,7 +53,7 @@ def _log_missing_intervals(result: Result[Any], progress: Progress) -> None:
     options = result.options
     if not result.filled_count or options.intervals == Intervals.OWN:
         return
-    if options.kind == Kind.CLASS:
+    if not result.data.quantity.has_intervals:
         progress.info("The filled values have no intervals, as nothing lies between two classes.")
     elif not options.validate:
         progress.warn("The filled values are untested and have no intervals, because VALIDATE is off.")

@@ -8,7 +8,8 @@ from typing import Generic
 import numpy as np
 
 from ..basics.arrays import Array, Cells, Ints
-from ..basics.notes import Mark, Note, is_filled
+from ..basics.flags import Flags
+from ..basics.notes import Note, is_filled
 from ..basics.options import Intervals, Options
 from ..basics.progress import Progress, run_jobs
 from ..contract.method import Method, Request
@@ -43,9 +44,7 @@ class Plan(Generic[Data]):
         options = self.options
         reasons: Array = data.ruled_out(cells, options)
         level = options.level if options.intervals == Intervals.OWN else None
-        request = Request(
-            cells[reasons == 0], level, final=True, seed=options.seed, threads=options.workers, kind=options.kind
-        )
+        request = Request(cells[reasons == 0], level, final=True, seed=options.seed, threads=options.workers)
         found = predict(data, self.method, options, request, progress)
         if not reasons.any():
             return found
@@ -72,7 +71,7 @@ class Plan(Generic[Data]):
             untested = np.zeros(len(some), bool)
             if self.tested:
                 untested = ~self.tested.covers(evidence.traits, evidence.extent)
-            estimate.marks[some[untested]] |= np.uint8(Mark.UNTESTED)
+            Flags.UNTESTED.set(estimate.flags, some[untested])
             if self.calibration:
                 calibrated = self.calibration.intervals(evidence, watch)
                 ends = final_intervals(data, cells[some], evidence, calibrated, untested, options)

@@ -8,7 +8,8 @@ from typing import Generic
 import numpy as np
 
 from ..basics.arrays import Array, Floats, Ints
-from ..basics.notes import Mark, Note, is_filled, is_unfilled
+from ..basics.flags import Flags, marks_of, no_flags
+from ..basics.notes import Note, is_filled, is_unfilled
 from ..basics.options import Options
 from ..contract.method import Method
 from ..data.dataset import Data
@@ -45,13 +46,15 @@ class Result(Generic[Data]):
     draws : array, optional
         Imputations × gaps, from a multiple imputation; see :meth:`completed`.
     marks : array of uint8
-        Each cell's :class:`Mark` bits.
+        Each cell's :class:`Mark` bits, which follow from ``flags``.
     mark_counts : dict
-        The number of cells with each mark.
-    faults : array of uint8, optional
-        Why each suspect is one; see :class:`Fault`.
+        The number of cells with each flag.
+    faults : array of uint8
+        Follows from ``flags`` too: 2 for a stuck sensor or haze, 3 for a cloudy scene, and 1 for any other suspect.
     estimate : Estimate, optional
         The method's answer for each of ``data.gaps(options)``, from a fill in memory.
+    flags : array
+        Each cell's :class:`Flags`: all that is known about it beside its note.
 
     Examples
     --------
@@ -75,9 +78,19 @@ class Result(Generic[Data]):
     remarks: list[str]
     draws: Floats | None = None
     marks: Array = field(default_factory=lambda: np.zeros(0, np.uint8))
-    mark_counts: dict[Mark, int] = field(default_factory=dict)
+    mark_counts: dict[Flags, int] = field(default_factory=dict)
     faults: Array | None = None
     estimate: Estimate | None = None
+    flags: Array = field(default_factory=lambda: no_flags(0))
+
+    def __post_init__(self) -> None:
+        if not self.flags.size:
+            return
+        faults = Flags.SUSPECT.is_set(self.flags).astype(np.uint8)
+        for flag, code in ((Flags.STUCK, 2), (Flags.HAZE, 2), (Flags.CLOUDY_SCENE, 3)):
+            faults[flag.is_set(self.flags)] = code
+        object.__setattr__(self, "marks", marks_of(self.flags))
+        object.__setattr__(self, "faults", faults)
 
     @property
     def counts(self) -> dict[Note, int]:
@@ -97,12 +110,12 @@ class Result(Generic[Data]):
     @property
     def untested_count(self) -> int:
         """The number of fills that validation does not vouch for: all of them if it was off."""
-        return self.mark_counts.get(Mark.UNTESTED, 0) if self.options.validate else self.filled_count
+        return self.mark_counts.get(Flags.UNTESTED, 0) if self.options.validate else self.filled_count
 
     @property
     def suspect_count(self) -> int:
         """The number of observations that look wrong."""
-        return self.mark_counts.get(Mark.SUSPECT, 0)
+        return self.mark_counts.get(Flags.SUSPECT, 0)
 
     @property
     def beyond_record_count(self) -> int:

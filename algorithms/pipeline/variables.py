@@ -15,7 +15,7 @@ from ..basics.progress import Progress
 from ..contract.method import Method
 from ..data.panel import Panel
 from ..methods.stations.auto import AutoStations
-from ..screening.driver_values import about, as_amounts
+from ..screening.driver_values import about
 from ..screening.preparation import prepare
 from ..screening.screen import screen
 from .filling import fill
@@ -129,4 +129,4 @@ def _as_drivers(
 ) -> dict[str, Floats]:
     """What the other variables may learn from this one: its values without codes and without suspects."""
     screened = screen(prepare(replace(panel, drivers={}), options, progress)[0], method.automatic, options, progress)
-    return as_amounts(name, screened.data.values, screened.options.kind)
+    return screened.data.quantity.as_drivers(name, screened.data.values)

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..basics.arrays import Floats, value_range
 from ..basics.missing_codes import USUAL_CODES, CodeRange, coded_cells, equals_code, suspected_codes
-from ..basics.options import Kind, Options
+from ..basics.options import Options
 from ..basics.progress import Progress
 from ..data.panel import Panel
-from .detection import resolve_kind
+from .detection import quantity_of, resolve_kind
 
 Network = TypeVar("Network", bound=Panel)
 #: Another variable's code counts in this one if it lies beyond the other values by this share of their range.
@@ -63,16 +63,6 @@ def _stands_apart(code: float, hits: Floats, others: Floats) -> bool:
     return bool(((hits < low - reach) | (hits > high + reach)).all())
 
 
-def as_amounts(name: str, values: Floats, kind: Kind) -> dict[str, Floats]:
-    """A variable as the drivers that stand for it: a direction as its two parts, a running total as its rises."""
-    if kind == Kind.DIRECTION:
-        return {f"{name} (east)": np.sin(np.radians(values)), f"{name} (north)": np.cos(np.radians(values))}
-    if kind == Kind.RUNNING_TOTAL:
-        rises = np.diff(values, axis=0, prepend=np.nan)
-        return {f"{name} (rise)": np.where(rises >= 0, rises, np.nan)}
-    return {name: values}
-
-
 def repeats(values: Floats, driver: Floats) -> bool:
     """Whether a driver is a copy of the values wherever both are present, as an earlier fill of them is."""
     both = ~np.isnan(values) & ~np.isnan(driver)
@@ -100,9 +90,11 @@ def usable_drivers(data: Network, options: Options, progress: Progress) -> Netwo
                 "It equals the values wherever both are present, so it gives hidden values away. If it is an earlier "
                 "fill of them, the scores and intervals are far too good: leave it out."
             )
-        kind = resolve_kind(replace(data, values=values, drivers={}), True, Options(), progress.silent()).kind
-        parts = as_amounts(name, values, kind)
+        quantity = quantity_of(
+            resolve_kind(replace(data, values=values, drivers={}), True, Options(), progress.silent()), 0
+        )
+        parts = quantity.as_drivers(name, values)
         if name not in parts:
-            own.info(f"It looks like {kind.text}, and is used as such.")
+            own.info(f"It looks like {quantity.kind.text}, and is used as such.")
         usable.update(parts)
     return replace(data, drivers=usable)

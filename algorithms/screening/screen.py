@@ -9,6 +9,7 @@ import numpy as np
 
 from ..basics.arrays import Array, Bools, Cells
 from ..basics.errors import counted, listing
+from ..basics.flags import Flags
 from ..basics.options import Options, Suspects
 from ..basics.progress import Progress
 from ..data.dataset import Data, Dataset
@@ -16,7 +17,7 @@ from ..data.estimate import Table
 from ..data.panel import Panel
 from ..data.stack import Stack
 from ..data.unseen import coarse_stretches
-from .detection import resolve_bounds, resolve_kind
+from .detection import quantity_of, resolve_bounds, resolve_kind
 from .rasters import suspects as raster_suspects
 from .stations import suspects as station_suspects
 
@@ -35,11 +36,11 @@ class Screened(Generic[Data]):
     Attributes
     ----------
     data : Panel or Stack
-        The data without the observations that were set aside.
+        The data without the observations that were set aside, and with its quantity.
     options : Options
         With the kind, the bounds and the treatment of suspects all decided.
-    faults : array of uint8
-        Above 0 for each suspect. For stations, it is the :class:`Fault`.
+    flags : array
+        Each cell's :class:`Flags`.
     coarse : array of bool
         Where a station reports at a coarser step than the others.
     tables : list of Table
@@ -48,7 +49,7 @@ class Screened(Generic[Data]):
 
     data: Data
     options: Options
-    faults: Array
+    flags: Array
     coarse: Bools
     tables: list[Table] = field(default_factory=list)
 
@@ -56,7 +57,7 @@ class Screened(Generic[Data]):
         """Which missing cells are real gaps at the common step, or suspects that are to be replaced."""
         wanted = ~self.coarse.ravel()[cells]
         if self.options.suspects != Suspects.REPLACE:
-            wanted &= self.faults.ravel()[cells] == 0
+            wanted &= ~Flags.SUSPECT.is_set(self.flags.ravel()[cells])
         return wanted
 
     def fillable_gaps(self) -> Cells:
@@ -69,31 +70,33 @@ class Screened(Generic[Data]):
 def screen(data: Data, automatic: bool, options: Options, progress: Progress, treatment: str = "") -> Screened[Data]:
     """Find the data's kind, its coarser stations and its suspects, and say so in the log.
 
-    ``automatic`` tells whether the method is an automatic one, which decides the defaults. ``treatment`` ends
+    ``automatic`` tells whether the method is an automatic one, which decides the deflags. ``treatment`` ends
     the warning that names the suspects, where they are only described.
     """
     options = replace(resolve_kind(data, automatic, options, progress), suspects=options.suspects_in(automatic))
+    data = data.described_as(quantity_of(options, data.limits[0]))
     coarse = _coarse(data, options, progress)
     comparable = data
     if coarse.any() and not np.isnan(data.values[~coarse]).all():
         comparable = data.without(np.flatnonzero(coarse))
-    faults, tables = _suspects(comparable, options, progress, treatment or TREATMENTS[options.suspects_in(automatic)])
+    flags, tables = _suspects(comparable, options, progress, treatment or TREATMENTS[options.suspects_in(automatic)])
     if not options.extrapolate:
         data = comparable
-    if faults.any() and options.suspects != Suspects.TRUST:
-        data = data.without(np.flatnonzero(faults))
-    return Screened(data, resolve_bounds(data, options, progress), faults, coarse, tables)
+    if flags.any() and options.suspects != Suspects.TRUST:
+        data = data.without(np.flatnonzero(flags))
+    options = resolve_bounds(data, options, progress)
+    return Screened(data.described_as(quantity_of(options, data.limits[0])), options, flags, coarse, tables)
 
 
 def _suspects(data: Dataset, options: Options, progress: Progress, treatment: str) -> tuple[Array, list[Table]]:
-    """Each cell's fault, or 0; and a table of them if there are any. A warning names them, with their ``treatment``."""
+    """Each cell's flags, and a table of the suspects, if any. A warning names them, with their ``treatment``."""
     screener: Any = raster_suspects if isinstance(data, Stack) else station_suspects
-    faults = screener.find_faults(data, options.kind, progress)
-    if not faults.any():
-        return faults, []
-    named, table = screener.list_faults(data, faults)
-    warn_of_suspects(np.count_nonzero(faults), named, treatment, progress)
-    return faults, [table]
+    flags = screener.find_suspects(data, progress)
+    if not flags.any():
+        return flags, []
+    named, table = screener.list_suspects(data, flags)
+    warn_of_suspects(np.count_nonzero(flags), named, treatment, progress)
+    return flags, [table]
 
 
 def warn_of_suspects(count: int, named: str, treatment: str, progress: Progress) -> None:

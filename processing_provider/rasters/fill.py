@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
-from ...algorithms.basics.notes import Mark
+from ...algorithms.basics.flags import Flags
 from ...algorithms.basics.options import Intervals, Options
 from ...algorithms.pipeline.tiling.cluster import DaskCluster
 from ...algorithms.pipeline.tiling.run import fill_store
@@ -120,7 +120,7 @@ class RasterFill(Algorithm):
                     if not index:
                         present(run, result, stack.series, outputs)
                     del result  # the next variable needs its memory
-        marked = {"UNTESTED_COUNT": outputs.marked[Mark.UNTESTED], "SUSPECT_COUNT": outputs.marked[Mark.SUSPECT]}
+        marked = {"UNTESTED_COUNT": outputs.marked[Flags.UNTESTED], "SUSPECT_COUNT": outputs.marked[Flags.SUSPECT]}
         return {**summary.finish(), **marked}
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from qgis.core import QgsProject, QgsRasterLayer
 
 from ...algorithms.basics.notes import Note, is_unfilled
-from ...algorithms.basics.options import Kind
 from ...algorithms.data.stack import Stack
 from ...algorithms.pipeline.result import Result
 from ...formats.rasters.bands import Band
@@ -33,7 +32,7 @@ def present(run: Run, result: Result[Stack], series: ImageSeries, outputs: FillO
     filled, seen = (result.by_time.get(note, np.zeros(len(series.dates))) for note in (Note.FILLED, Note.OBSERVED))
     shown = int(np.minimum(filled, seen)[written].argmax())
     values: Any = partial(styles.value_raster, limits=stretch(result.filled), name=f"{run.input_name} {series.name}")
-    if result.options.kind == Kind.CLASS:
+    if not result.data.quantity.has_intervals:
         named = [value for value, name in enumerate(series.classes.names) if name] if series.classes else []
         found = np.union1d(result.filled[~np.isnan(result.filled)], named).tolist()
         values = partial(styles.class_raster, values=found, known=series.classes)

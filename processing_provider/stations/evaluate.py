@@ -11,6 +11,7 @@ import pandas as pd
 from qgis.core import QgsProcessingOutputNumber
 
 from ...algorithms import AutoStations, Cutoff, Flknn, Options, Rule, Sdpd, Simple, Svd, compare
+from ...algorithms.basics.flags import Flags
 from ...algorithms.basics.missing_codes import coded_cells
 from ...algorithms.data.panel import Panel
 from ...algorithms.evaluation.description import PLACE_FACTS, Description
@@ -66,7 +67,7 @@ class DescribeStations(Algorithm):
         description = Description(panel.times)
         facts = description.add(panel.values, panel.stations)
         screened = screen(panel, True, self._settled, run.progress, "'Fill station series' keeps them out of its fills")
-        suspects = np.count_nonzero(screened.faults, axis=0)
+        suspects = np.count_nonzero(Flags.SUSPECT.is_set(screened.flags), axis=0)
         numbers = common.finish_description(run, description, "station", int(suspects.sum()))
         run.write_report(
             lambda: description_report(

@@ -6,14 +6,15 @@ from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
-from ...algorithms.basics.notes import Mark, Note, has_mark, is_filled
+from ...algorithms.basics.flags import in_words
+from ...algorithms.basics.notes import Note, is_filled
 from ...algorithms.basics.options import Intervals, Options
 from ...algorithms.data.panel import Panel
 from ...algorithms.methods.stations.flknn import Flknn
 from ...algorithms.pipeline.filling import fill
 from ...algorithms.pipeline.result import Result
-from ...algorithms.screening.stations.suspects import Fault
 from ...ui.station_style import filled_style
 from ..support.base import Algorithm
 from ..support.common import fill_outputs, finish_fill, option_settings
@@ -40,8 +41,8 @@ _AUTOMATIC_COST = 15
 _PUBLISHED_COST = 6
 _WRITING_COST = 3
 _STATUSES = "observed", "filled", "unfilled"
-#: A cell's note, its mark as untested and its fault are packed into one number, each with so many values.
-_NOTE_CODES = 256, 2, len(Fault) + 1
+#: A cell's flags and its note are packed into one number, whose last bits are the note.
+_NOTE_BITS = 8
 
 
 def name_variable(run: Run, source: StationSource) -> None:
@@ -58,25 +59,20 @@ def filled_columns(result: Result[Panel]) -> dict[str, Column]:
     status = np.select(
         [result.notes == Note.OBSERVED, is_filled(result.notes)], [np.uint8(0), np.uint8(1)], np.uint8(2)
     )
-    faults = np.zeros_like(result.notes) if result.faults is None else result.faults
-    packed = result.notes.astype(np.uint16) * _NOTE_CODES[1] + has_mark(result.marks, Mark.UNTESTED)
-    packed = packed * _NOTE_CODES[2] + faults
+    said, cases = pd.factorize(result.flags.astype(np.int64).ravel() << _NOTE_BITS | result.notes.ravel())
     return {
         "filled": Column(result.filled),
         "status": Column(status, _STATUSES),
         "lower": Column(result.lower),
         "upper": Column(result.upper),
-        "note": Column(packed, [_note_in_words(*parts) for parts in np.ndindex(*_NOTE_CODES)]),
+        "note": Column(said.astype(np.uint16).reshape(status.shape), [_note_in_words(int(case)) for case in cases]),
     }
 
 
-def _note_in_words(note: int, untested: int, fault: int) -> str | None:
-    words = []
-    if fault:
-        words.append(f"suspect: {Fault(fault).text}")
-    if untested:
-        words.append("untested: too few known values could be hidden in a like situation")
-    if note > Note.FILLED and note in set(Note):
+def _note_in_words(case: int) -> str | None:
+    flags, note = divmod(case, 1 << _NOTE_BITS)
+    words = in_words(flags)
+    if note > Note.FILLED:
         words.append(Note(note).text)
     return "; ".join(words) or None
 

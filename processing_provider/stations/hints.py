@@ -8,7 +8,6 @@ import numpy as np
 
 from ...algorithms.basics.arrays import Floats
 from ...algorithms.basics.missing_codes import coded_cells
-from ...algorithms.basics.options import Kind
 from ...algorithms.basics.progress import Progress
 from ...algorithms.data.panel import Panel
 from ...algorithms.methods.stations.auto import driver_gain
@@ -45,7 +44,7 @@ def fields_to_try(run: Run, source: StationSource, used: Sequence[str]) -> list[
 
 def hint_at_drivers(result: Result[Panel], fields: Mapping[str, Floats], progress: Progress) -> None:
     """Name the fields that would probably have cut the error."""
-    if not result.filled_count or result.options.kind not in (Kind.AMOUNT, Kind.COUNT):
+    if not result.filled_count or not result.data.quantity.is_additive:
         return
     gains = {}
     for name, values in fields.items():

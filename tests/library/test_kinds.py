@@ -22,7 +22,7 @@ from gapmend import (
     Transform,
     fill,
 )
-from gapmend.algorithms.contract.kinds import turn
+from gapmend.algorithms.data.quantities.direction import turn
 from gapmend.algorithms.screening.detection import resolve_kind
 
 LINEAR = Simple(Rule.LINEAR)

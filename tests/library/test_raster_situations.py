@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from stores import fill_in_tiles
 
-from gapmend.algorithms import AutoRasters, Kind, Mark, Note, Options, Stack, Temporal, fill
-from gapmend.algorithms.basics.notes import has_mark
+from gapmend.algorithms import AutoRasters, Kind, Note, Options, Stack, Temporal, fill
+from gapmend.algorithms.basics.flags import Flags
 from gapmend.algorithms.data.situations import Trait
 from gapmend.algorithms.evaluation.raster_folds import raster_folds
 from gapmend.algorithms.evaluation.synthetic import smooth_noise
@@ -57,7 +57,7 @@ def test_an_unseen_season_is_extrapolated_on_request_but_claims_nothing(fill_wit
     stack, dark = polar(slice(0, 12))
     result = fill_with(stack, Temporal(), replace(VALIDATED, extrapolate=True))
     assert not np.isnan(result.filled).any()
-    assert has_mark(result.marks, Mark.UNTESTED)[dark].all()
+    assert Flags.UNTESTED.is_set(result.marks)[dark].all()
     assert np.isnan(result.lower[dark]).all()
 
 
@@ -176,7 +176,7 @@ def test_validation_hides_each_situation_and_scores_it_in_proportion(pattern):
         like = hidden_traits == situation
         assert hidden_extent[like].max() >= (1 if situation else 0.5) * extent[traits == situation].max()
         assert np.mean(like[counted > 0]) == pytest.approx(np.mean(traits == situation), abs=0.05)
-    assert not has_mark(result.marks, Mark.UNTESTED).ravel()[filled].any()
+    assert not Flags.UNTESTED.is_set(result.marks).ravel()[filled].any()
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)

@@ -12,18 +12,20 @@ from realdata import stack as real_stack
 from scipy import ndimage
 from stores import fill_in_tiles, store_of
 
-from gapmend.algorithms import AutoRasters, Kind, Mark, Note, Options, Progress, Stack, Suspects, Temporal, fill
-from gapmend.algorithms.basics.notes import has_mark
+from gapmend.algorithms import AutoRasters, Note, Options, Progress, Stack, Suspects, Temporal, fill
+from gapmend.algorithms.basics.flags import Flags
+from gapmend.algorithms.data.quantities import Quantity
+from gapmend.algorithms.data.quantities.classes import ClassCode
 from gapmend.algorithms.evaluation.synthetic import smooth_noise
 from gapmend.algorithms.pipeline.tiling.surveys import describe_store
 from gapmend.algorithms.screening.rasters import suspects as raster_suspects
-from gapmend.algorithms.screening.rasters.suspects import RasterFault, find_faults
+from gapmend.algorithms.screening.rasters.suspects import find_suspects
 
 PLAIN = Options(validate=False, threads=1)
 
 
-def faults_of(stack, kind=Kind.AMOUNT):
-    return find_faults(stack, kind, Progress())
+def faults_of(stack, quantity=Quantity):
+    return find_suspects(stack.described_as(quantity()), Progress())
 
 
 def cloudy(kind, seed=0, **size):
@@ -46,19 +48,19 @@ def dirty(seed=0, **size):
 @pytest.mark.parametrize(
     "spoil, fault",
     [
-        (scenes.spikes, RasterFault.SPIKE),
-        (scenes.haze, RasterFault.HAZE),
-        (lambda rng, values: scenes.haze(rng, values, width=1, size=1.0), RasterFault.HAZE),
-        (lambda rng, values: scenes.haze(rng, values, width=4), RasterFault.HAZE),
-        (scenes.cloudy_scenes, RasterFault.CLOUDY_SCENE),
+        (scenes.spikes, Flags.SPIKE),
+        (scenes.haze, Flags.HAZE),
+        (lambda rng, values: scenes.haze(rng, values, width=1, size=1.0), Flags.HAZE),
+        (lambda rng, values: scenes.haze(rng, values, width=4), Flags.HAZE),
+        (scenes.cloudy_scenes, Flags.CLOUDY_SCENE),
     ],
 )
 def test_each_fault_is_found_and_named(kind, spoil, fault):
     stack, _, rng = cloudy(kind, count=30, shape=(48, 48))
     values, bad = spoil(rng, stack.values)
     faults = faults_of(stack.with_values(values))
-    assert np.mean(faults[bad] == fault) > 0.93
-    assert np.mean(faults[~bad] > 0) <= (0.01 if fault == RasterFault.HAZE else 0)
+    assert np.mean(faults[bad] == fault.bits) > 0.93
+    assert np.mean(faults[~bad] > 0) <= (0.01 if fault == Flags.HAZE else 0)
 
 
 def _patch(rng, shape):
@@ -145,7 +147,7 @@ def test_a_single_image_has_only_wild_spikes_and_classes_have_none():
     image[0, 5, 5] += 8
     image[0, 20, 7] *= 10
     assert np.argwhere(faults_of(Stack.from_array(image))).tolist() == [[0, 20, 7]]
-    assert not faults_of(Stack.from_array(image), Kind.CLASS).any()
+    assert not faults_of(Stack.from_array(image), ClassCode).any()
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)
@@ -171,18 +173,18 @@ def test_each_fate_of_the_suspects(fill_with):
         warnings[fate] = []
         options = Options(validate=False, suspects=fate, threads=1)
         found[fate] = fill_with(stack, AutoRasters(), options, Progress(warn=warnings[fate].append))
-    suspect = has_mark(found[Suspects.FLAG].marks, Mark.SUSPECT)
+    suspect = Flags.SUSPECT.is_set(found[Suspects.FLAG].marks)
     assert np.mean(suspect[bad]) > 0.95
     for fate, result in found.items():
         kept = ~gaps & ~(suspect & (fate == Suspects.REPLACE))
         assert np.array_equal(result.filled[kept], stack.values[kept])
         assert np.array_equal(result.notes == Note.OBSERVED, kept)
-        assert np.array_equal(has_mark(result.marks, Mark.SUSPECT), suspect)
+        assert np.array_equal(Flags.SUSPECT.is_set(result.marks), suspect)
         assert result.suspect_count == suspect.sum()
         assert result.tables[0].title == "Suspects"
         assert f"{suspect.sum():,} suspect observations" in warnings[fate][0]
         assert "a cloudy scene without a mask" in warnings[fate][0]
-        assert any(row[:2] == ("2019-01-04", RasterFault.CLOUDY_SCENE.text) for row in result.tables[0].rows)
+        assert any(row[:2] == ("2019-01-04", Flags.CLOUDY_SCENE.text) for row in result.tables[0].rows)
     errors = {fate: np.abs(result.filled - truth) for fate, result in found.items()}
     assert errors[Suspects.FLAG][gaps].mean() < errors[Suspects.TRUST][gaps].mean() / 5
     assert errors[Suspects.REPLACE][suspect].mean() < errors[Suspects.FLAG][suspect].mean() / 5
@@ -207,10 +209,10 @@ def test_the_same_suspects_are_found_in_memory_in_tiles_and_in_a_description(tmp
     monkeypatch.setattr(raster_suspects, "_SAMPLE_CELLS", 150_000)  # so that this stack is sampled like a large one
     stack, _, bad = dirty(count=12, shape=(64, 600))
     faults = faults_of(stack)
-    assert set(np.unique(faults)) == {0, *RasterFault}
+    assert set(np.unique(faults)) == {0, Flags.SPIKE.bits, Flags.HAZE.bits, Flags.CLOUDY_SCENE.bits}
     assert np.mean(faults[bad] > 0) > 0.95
     result = fill_in_tiles(stack, Temporal(), replace(PLAIN, suspects=Suspects.FLAG), megabytes=500)
-    assert np.array_equal(has_mark(result.marks, Mark.SUSPECT), faults > 0)
+    assert np.array_equal(Flags.SUSPECT.is_set(result.marks), faults > 0)
     description = describe_store(store_of(stack, tmp_path), lambda *_: None, Progress())[0]
     assert description.suspects.count == np.count_nonzero(faults)
     assert description.suspects.tables() == result.tables[:1]

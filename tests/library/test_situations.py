@@ -13,7 +13,6 @@ from hypothesis.extra.numpy import arrays
 from gapmend import (
     AutoStations,
     InputError,
-    Mark,
     Note,
     Options,
     Panel,
@@ -25,8 +24,9 @@ from gapmend import (
     cross_validate,
     fill,
 )
-from gapmend.algorithms.basics.notes import has_mark, is_filled
-from gapmend.algorithms.contract.kinds import turn
+from gapmend.algorithms.basics.flags import Flags
+from gapmend.algorithms.basics.notes import is_filled
+from gapmend.algorithms.data.quantities.direction import turn
 from gapmend.algorithms.data.situations import Trait, has_trait
 from gapmend.algorithms.evaluation.widening import validation_folds
 
@@ -92,7 +92,7 @@ def test_a_season_that_validation_did_not_try_is_marked_and_has_no_interval():
     table, _ = seasonal_network()
     result, log = filled(table, options=Options(scheme=Scheme.RANDOM))
     winter = np.ix_(table.index.month == 1, [0, 1, 2])
-    assert has_mark(result.marks, Mark.UNTESTED)[winter].all()
+    assert Flags.UNTESTED.is_set(result.marks)[winter].all()
     assert np.isnan(result.lower[winter]).all()
     assert f"{result.untested_count:,} of the fills are untested" in log
     assert np.isfinite(result.lower[is_filled(result.notes) & (result.marks == 0)]).all()
@@ -135,7 +135,7 @@ def test_what_nobody_observes_is_only_filled_on_request(kind, closed):
     assert result.filled_count == 3
     result, _ = filled(table, options=Options(extrapolate=True))
     assert result.unfilled_count == 0
-    assert has_mark(result.marks, Mark.UNTESTED)[off].all()
+    assert Flags.UNTESTED.is_set(result.marks)[off].all()
     assert np.isnan(result.lower[off]).all()
 
 

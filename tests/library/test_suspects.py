@@ -6,8 +6,8 @@ import pytest
 from realdata import panel
 
 from gapmend import AutoStations, Kind, Mark, Mice, Note, Options, Panel, Progress, Suspects, Svd, fill
-from gapmend.algorithms.basics.notes import has_mark
-from gapmend.algorithms.screening.stations.suspects import Fault, find_faults
+from gapmend.algorithms.basics.flags import Flags
+from gapmend.algorithms.screening.screen import screen
 
 
 def network(kind, stations=6, seed=0):
@@ -15,7 +15,7 @@ def network(kind, stations=6, seed=0):
 
 
 def faults(table, kind=Kind.AMOUNT):
-    return find_faults(Panel.from_frame(table), kind, Progress())
+    return screen(Panel.from_frame(table), True, Options(kind=kind), Progress()).flags
 
 
 @pytest.mark.parametrize("stations", [1, 2, 8])
@@ -47,7 +47,7 @@ def test_a_stuck_sensor_is_found(name, value):
     length = len(table) // 5
     table.iloc[100 : 100 + length, 1] = value
     found = faults(table)
-    assert (found[100 : 100 + length, 1] == Fault.STUCK).all()
+    assert (found[100 : 100 + length, 1] == Flags.STUCK.bits).all()
     assert np.count_nonzero(found) < length + 20
 
 
@@ -68,9 +68,9 @@ def test_a_cloudburst_on_one_gauge_is_no_suspect(stations):
 def test_a_long_stay_at_the_top_of_the_instruments_range_is_no_suspect():
     table = network("flow").rank(pct=True)
     table.iloc[200:225, 0] = table.iloc[210:213, 1] = 1.5
-    assert Fault.STUCK not in faults(table)
+    assert Flags.STUCK.bits not in faults(table)
     table.iloc[210:213, 1] = 1.4
-    assert Fault.STUCK in faults(table)
+    assert Flags.STUCK.bits in faults(table)
 
 
 def test_a_cold_snap_that_all_stations_see_is_no_suspect():
@@ -94,7 +94,7 @@ def test_a_flagged_suspect_is_kept_named_and_steers_nothing(spiked):
     result = fill(spiked[0], AutoStations(), Options(validate=False), Progress(warn=warnings.append))
     without = fill(spiked[1], AutoStations(), Options(validate=False))
     assert (result.filled[51, 0], result.notes[51, 0]) == (850, Note.OBSERVED)
-    assert np.argwhere(has_mark(result.marks, Mark.SUSPECT)).tolist() == [[51, 0]]
+    assert np.argwhere(Flags.SUSPECT.is_set(result.marks)).tolist() == [[51, 0]]
     assert (result.suspect_count, result.filled_count) == (1, 4)
     assert np.array_equal(result.filled[:, 1], without.filled[:, 1])
     assert "'S00' reads 850 at 2019-04-01" in warnings[0]
@@ -125,4 +125,4 @@ def test_multiple_imputations_keep_a_flagged_suspect(spiked):
 )
 def test_real_networks_have_few_suspects(shared, name):
     data = panel(name)
-    assert np.count_nonzero(find_faults(data, Kind.AMOUNT, Progress())) <= 0.002 * np.isfinite(data.values).sum()
+    assert np.count_nonzero(screen(data, True, Options(), Progress()).flags) <= 0.002 * np.isfinite(data.values).sum()

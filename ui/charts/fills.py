@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...algorithms.basics.arrays import Array, Bools, Floats, Ints
-from ...algorithms.basics.notes import Mark, Note, has_mark, is_filled
+from ...algorithms.basics.flags import Flags
+from ...algorithms.basics.notes import Note, is_filled
 from ...algorithms.basics.times import time_labels
 from ...algorithms.pipeline.result import Result
 from ...formats.rasters.grid import Grid
@@ -101,8 +102,8 @@ def draw_series(
     ]
     if series.marks is not None:
         marks = series.marks[part]
-        kinds.append(("untested", known & has_mark(marks, Mark.UNTESTED), "x", {**hollow, "markersize": 1.3 * size}))
-        kinds.append(("suspect", known & has_mark(marks, Mark.SUSPECT), "s", {**hollow, "markersize": 8}))
+        kinds.append(("untested", known & Flags.UNTESTED.is_set(marks), "x", {**hollow, "markersize": 1.3 * size}))
+        kinds.append(("suspect", known & Flags.SUSPECT.is_set(marks), "s", {**hollow, "markersize": 8}))
     for label, chosen, marker, style in kinds:
         if chosen.any():
             shown = _thinned(x, values, chosen)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...algorithms.basics.arrays import Array
 from ...algorithms.basics.errors import InputError
-from ...algorithms.basics.notes import Mark, has_mark
+from ...algorithms.basics.flags import Flags, Mark
 from ...algorithms.basics.times import time_labels
 from ...formats.rasters.bands import RasterSource
 from ...formats.rasters.read.pixel import pixel_at, read_pixel, unit_at
@@ -42,7 +42,7 @@ class InspectedSeries(FilledSeries):
         filled, empty, unknown = (int((self.status == word).sum()) for word in ("filled", "unfilled", "unknown"))
         if unknown:
             return f"nothing records whether {unknown:,} of {len(self.values):,} values were observed or filled"
-        counts = {mark: 0 if self.marks is None else int(has_mark(self.marks, mark).sum()) for mark in Mark}
+        counts = {mark: 0 if self.marks is None else int(Flags(mark).is_set(self.marks).sum()) for mark in Mark}
         marked = "".join(f", {count:,} {str(mark.name).lower()}" for mark, count in counts.items() if count)
         return f"{filled:,} filled and {empty:,} empty of {len(self.values):,}{marked}"
 

@@ -11,7 +11,7 @@ from qgis.PyQt.QtCore import QDate
 
 from ...algorithms.basics.arrays import Array, Floats
 from ...algorithms.basics.errors import InputError, require
-from ...algorithms.basics.notes import Mark
+from ...algorithms.basics.flags import Mark
 from ...formats.dates import read_times
 from ...formats.inputs import METADATA, file_in
 from ...formats.numbers import read_numbers

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...algorithms.basics.errors import counted
 from ...algorithms.basics.notes import FIRST_FALLBACK, Note, is_filled
-from ...algorithms.basics.options import Intervals, Kind, Scheme
+from ...algorithms.basics.options import Intervals, Scheme
 from ...algorithms.basics.progress import Progress
 from ...algorithms.data.estimate import Table
 from ...algorithms.data.panel import Panel
@@ -126,7 +126,7 @@ def _how_good(result: Result[Any]) -> Iterator[str]:
         yield "Validation was turned off, so the size of the errors is not known."
     elif not (found and found.scores.count):
         yield "No known value could be hidden and filled, so the size of the errors is not known."
-    elif result.options.kind == Kind.CLASS:
+    elif not result.data.quantity.has_intervals:
         yield (
             f"Of {counted(found.scores.count, 'known value')} hidden {HIDDEN_HOW[found.scheme]}, "
             f"{1 - found.scores.mae:.1%} got the right class. The nearest value in time was right for "
@@ -140,9 +140,7 @@ def _how_good(result: Result[Any]) -> Iterator[str]:
             f"{_amount(own.mae, result)} (mean absolute; RMSE {_amount(own.rmse, result)})."
         )
         if naive.count:
-            how = "a straight line in time" if len(result.filled) > 1 else "the mean"
-            if result.options.kind == Kind.DIRECTION:
-                how = "the nearest value in time"
+            how = result.data.quantity.naive_name if len(result.filled) > 1 else "the mean"
             line += (
                 f" A naive fill, {how}, was off by {_amount(naive.mae, result)} (RMSE {_amount(naive.rmse, result)})"
             )
@@ -237,17 +235,17 @@ def _reasons(result: Result[Any]) -> list[tuple[str, int, str]]:
 
 def _validation_sections(result: Result[Any], found: Validation) -> Iterator[Section]:
     caption = "Each point is a known value that was hidden and then filled. A perfect fill lies on the line."
-    if result.options.kind != Kind.CLASS:
+    if result.data.quantity.has_intervals:
         yield Section(
             "Estimate against truth", caption, scores.estimate_against_truth(found, unit_in_words(result.options.unit))
         )
-    unit = "" if result.options.kind == Kind.CLASS else result.options.unit
+    unit = result.data.quantity.error_unit
     columns = "", "Values", *(titled(name, unit) for name in ("RMSE", "MAE", "Bias")), "Coverage", titled("Width", unit)
     rows = [_score_row("Naive fill", found.naive_scores), _score_row("This fill", found.scores)]
     for label, own in found.by_gap_length().items():
         rows.append(_score_row(f"… in gaps of {_durations(result).of_class(label)}", own))
     caption = "Coverage is the share of hidden values within their interval, and width is the interval's."
-    if result.options.kind == Kind.CLASS:
+    if not result.data.quantity.has_intervals:
         caption = "A wrong class counts as an error of 1, so the MAE is the share of wrong ones."
     if found.scheme == Scheme.GRID:
         caption += " The first two RMSEs are means over the folds."

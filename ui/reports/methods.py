@@ -8,7 +8,7 @@ from typing import Any
 
 from ...algorithms.basics.errors import counted
 from ...algorithms.basics.notes import Note
-from ...algorithms.basics.options import Intervals, Kind, Scheme, Suspects
+from ...algorithms.basics.options import Intervals, Scheme, Suspects
 from ...algorithms.basics.version import VERSION
 from ...algorithms.data.panel import Panel
 from ...algorithms.pipeline.result import Result
@@ -54,7 +54,7 @@ def methods_section(result: Result[Any], variable: str) -> Section:
 def _method(result: Result[Any]) -> tuple[str, str]:
     """The method in a few words, and its reference."""
     method = result.method
-    if method.automatic and result.options.kind == Kind.CLASS:
+    if method.automatic and not result.data.quantity.has_intervals:
         return "its automatic method for classes", ""
     if method.name in _AUTOMATIC:
         return _AUTOMATIC[method.name]
@@ -100,7 +100,7 @@ def _validation(result: Result[Any]) -> Iterator[str]:
     options = result.options
     scores = found.scores
     hidden = f"For validation, {scores.count:,} observed values were hidden {HIDDEN_HOW[found.scheme]} and filled"
-    if options.kind == Kind.CLASS:
+    if not result.data.quantity.has_intervals:
         yield f"{hidden}; {1 - scores.mae:.1%} got the right class."
     else:
         rmse, mae, bias = (amount(value, options.unit) for value in (scores.rmse, scores.mae, scores.bias))

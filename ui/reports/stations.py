@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ...algorithms.basics.arrays import groups
+from ...algorithms.basics.flags import Flags
 from ...algorithms.basics.gaps import runs
-from ...algorithms.basics.notes import Mark, Note, has_mark, is_filled, is_unfilled
-from ...algorithms.basics.options import Kind
+from ...algorithms.basics.notes import Note, is_filled, is_unfilled
 from ...algorithms.data.panel import Panel
 from ...algorithms.evaluation.scores import Scores
 from ...algorithms.pipeline.result import Result
@@ -32,7 +32,7 @@ def _scores_by_station(result: Result[Panel]) -> list[Scores]:
 def stations_section(result: Result[Panel]) -> Section:
     """Each station's filled share, longest filled gap and errors, the most filled first."""
     panel = result.data
-    unit = "" if result.options.kind == Kind.CLASS else result.options.unit
+    unit = panel.quantity.error_unit
     filled = is_filled(result.notes)
     place, _, length = runs(filled)
     longest = np.zeros(len(panel.stations), np.int64)
@@ -40,7 +40,7 @@ def stations_section(result: Result[Panel]) -> Section:
     gap_counts = np.bincount(place, minlength=len(longest))
     shares = filled.mean(axis=0)
     observed, unfilled = ((result.notes == Note.OBSERVED).mean(axis=0), is_unfilled(result.notes).mean(axis=0))
-    suspects = has_mark(result.marks, Mark.SUSPECT).sum(axis=0) if result.marks.size else np.zeros_like(longest)
+    suspects = Flags.SUSPECT.is_set(result.flags).sum(axis=0) if result.flags.size else np.zeros_like(longest)
     scores = _scores_by_station(result)
     durations = Durations.of(panel.times)
     rows = [

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import linalg
 
 from ...basics.arrays import Array, Bools, Floats, Ints, ceiling_division, groups, standardised, uncentred_correlations
-from ...basics.options import Kind, Options
 from ...data.panel import Panel
 from ...evaluation.evidence import Evidence
 from .error_model import MEMORIES, SCORES, ErrorModel, length_class
@@ -65,14 +64,11 @@ class Drawer:
     ----------
     data : Panel
         The observations, which say how the stations hang together and what values are possible.
-    options : Options
-        Gives the bounds and the kind.
     """
 
-    def __init__(self, data: Panel, options: Options) -> None:
+    def __init__(self, data: Panel) -> None:
         self._precision = np.linalg.inv(_correlations(data.values))
-        self._bounds = options.bounds(data.limits[0])
-        self._whole = options.kind == Kind.COUNT
+        self._quantity = data.quantity
         self._least_wet = float(data.values[data.values > 0].min(initial=np.inf))
         self._present = ~np.isnan(data.values)
 
@@ -127,7 +123,7 @@ class Drawer:
         if model.has_dry_steps:
             dry = (scores < model.dry_below[classes]) | (fills.size[cells, None] == 0)
             values = np.where(dry, 0.0, np.maximum(values, self._least_wet))
-        return np.asarray((values.round() if self._whole else values).clip(*self._bounds))
+        return self._quantity.bounded(values)
 
 
 def _correlations(values: Floats) -> Floats:

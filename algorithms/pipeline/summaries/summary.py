@@ -10,8 +10,9 @@ import pandas as pd
 
 from ...basics.arrays import Bools, Floats, Ints, ceiling_division
 from ...basics.blas import single_blas_thread
-from ...basics.errors import InputError, counted, require
-from ...basics.notes import Mark, Note, has_mark, is_filled, is_unfilled
+from ...basics.errors import counted, require
+from ...basics.flags import Flags
+from ...basics.notes import Note, is_filled, is_unfilled
 from ...basics.options import Intervals, Options
 from ...basics.progress import Progress
 from ...contract.method import Method
@@ -21,9 +22,7 @@ from ...evaluation.calibration import MOST_VALUES
 from ...evaluation.evidence import Evidence
 from ...evaluation.validation import HiddenValues
 from ...methods.stations.auto import AutoStations
-from ...screening.detection import INDIRECT_KINDS, resolve_kind
-from ...screening.preparation import prepare
-from ..filling import fill
+from ..filling import screen_and_fill
 from ..intervals import UNTESTED_FACTOR
 from ..result import Result
 from .checking import COLUMNS, check_on_hidden
@@ -176,8 +175,7 @@ def summarise(
     periods = [Periods.of(data.timeline, settings.period, settings.start_month)]
     if Periods.fit(data.timeline, Period.YEAR):
         periods.append(Periods.of(data.timeline, Period.YEAR, settings.start_month))
-    _refuse_indirect_kinds(data, options)
-    result = fill(data, method, options, progress.part(0, _FILLED))
+    result = screen_and_fill(data, method, options, progress.part(0, _FILLED), summing=True)
 
     rng = np.random.default_rng([options.seed, 7])
     has_interval = ~np.isnan(result.lower)
@@ -190,7 +188,7 @@ def summarise(
     if result.validation and has_interval.any():
         hidden = _some_gaps(result.validation.hidden)
         model = ErrorModel(hidden, rng)
-        drawer = Drawer(result.data, result.options)
+        drawer = Drawer(result.data)
         fills = _fills(result, model, has_interval, progress.silent())
         for step, stations, values in drawer.draw(model, fills, max(settings.draws, settings.kept_draws), rng):
             progress(_FILLED + (_DRAWN - _FILLED) * step / len(fixed))
@@ -206,15 +204,6 @@ def summarise(
     _log(tables[0], checks, settings.period, progress)
     yearly = tables[1] if len(tables) > 1 else tables[0].iloc[:0]
     return Summary(table=tables[0], yearly=yearly, checks=checks, result=result, settings=settings, drawn=drawn)
-
-
-def _refuse_indirect_kinds(data: Panel, options: Options) -> None:
-    kind = resolve_kind(prepare(data, options, Progress())[0], True, options, Progress()).kind
-    if kind in INDIRECT_KINDS:
-        raise InputError(
-            f"Each value is {kind.text}, whose sums and means say nothing. Summarise amounts, such as a total's "
-            "increments; or, if these are amounts, set KIND to 1."
-        )
 
 
 def _some_gaps(hidden: HiddenValues) -> HiddenValues:
@@ -234,7 +223,7 @@ def _fills(result: Result[Panel], model: ErrorModel, has_interval: Bools, progre
         progress.check()
         cells = gaps[wanted[batch]]
         estimate = answer.take(wanted[batch])
-        widening = np.where(has_mark(estimate.marks, Mark.UNTESTED), UNTESTED_FACTOR, 1.0)
+        widening = np.where(Flags.UNTESTED.is_set(estimate.flags), UNTESTED_FACTOR, 1.0)
         parts.append(Fills.of(model, *data.locate(cells), Evidence.gather(data, cells, estimate, progress), widening))
     return Fills(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Fills)))
 
@@ -253,13 +242,13 @@ def _table(result: Result[Panel], tally: PeriodDraws) -> pd.DataFrame:
         columns[f"{name}_lower"] = np.where(incomplete | no_interval, np.nan, lower)
         columns[f"{name}_upper"] = np.where(incomplete | no_interval, np.nan, upper)
 
-    suspect = has_mark(result.marks, Mark.SUSPECT) & (result.notes == Note.OBSERVED)
+    suspect = Flags.SUSPECT.is_set(result.flags) & (result.notes == Note.OBSERVED)
     notes = np.full(incomplete.shape, "", object)
     notes[periods.partial] = "incomplete: the record covers only a part of this period; "
     for counts, words in (
         (unfilled, "incomplete: {} unfilled; "),
         (
-            periods.total(has_mark(result.marks, Mark.UNTESTED)),
+            periods.total(Flags.UNTESTED.is_set(result.flags)),
             "untested: {} filled in a situation that was not tried; ",
         ),
         (periods.total(suspect), "suspect: {} kept, though looking wrong; "),

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...basics.arrays import Array, Floats, Ints, ceiling_division, divide
-from ...basics.notes import Mark, Note, count_marks, has_mark, is_filled
+from ...basics.flags import Flags, count_flags, no_flags
+from ...basics.notes import Note, is_filled
 from ...data.stack import Stack
 from .store import Store
 from .tiles import Tile
@@ -33,8 +34,8 @@ class Piece:
         Each cell's ``Note``.
     values, lower, upper : array
         The fills and the ends of their intervals; NaN elsewhere.
-    marks : array
-        Each cell's ``Mark`` bits.
+    flags : array
+        Each cell's ``Flags`` bits.
     """
 
     image: int
@@ -43,7 +44,7 @@ class Piece:
     values: Floats
     lower: Floats
     upper: Floats
-    marks: Array
+    flags: Array
 
 
 class Joiner:
@@ -70,7 +71,7 @@ class Joiner:
         """
         shape = self._window.shape
         notes = np.where(self._inside, np.uint8(Note.OBSERVED), np.uint8(Note.OUTSIDE))
-        marks = np.zeros(self._window.size, np.uint8)
+        flags = self._store.flags_in(image, self._window).ravel()
         total_weight = np.zeros(self._window.size)
         parts = []
         for tile, places, weights in self._tiles:
@@ -79,13 +80,11 @@ class Joiner:
             at = places[records["pixel"]]
             filled = is_filled(records["note"])
             notes[at] = np.where(filled | ~is_filled(notes[at]), records["note"], notes[at])
-            marks[at] |= records["marks"]
+            flags[at] |= records["flags"]
             weight = weights[records["pixel"][filled]]
             total_weight[at[filled]] += weight
             parts.append((at[filled], weight, records[filled]))
-        suspects = self._store.suspects(image, self._window).ravel()
-        notes[suspects & ~is_filled(notes)] = Note.OBSERVED
-        marks[suspects] |= np.uint8(Mark.SUSPECT)
+        notes[Flags.SUSPECT.is_set(flags) & ~is_filled(notes)] = Note.OBSERVED
 
         def blended(field: str) -> Floats:
             plane = np.where(total_weight > 0, 0.0, np.nan)
@@ -100,15 +99,15 @@ class Joiner:
             values=blended("value"),
             lower=blended("lower"),
             upper=blended("upper"),
-            marks=marks.reshape(shape),
+            flags=flags.reshape(shape),
         )
 
 
 class Overview:
     """Counts the notes of all pieces, and keeps every n-th row and column for the report's pictures.
 
-    ``filled``, ``notes``, ``marks``, ``lower`` and ``upper`` are as in a ``Result``, on that thinned grid.
-    ``mark_counts`` is of the whole grid.
+    ``filled``, ``notes``, ``flags``, ``lower`` and ``upper`` are as in a ``Result``, on that thinned grid.
+    ``flag_counts`` is of the whole grid.
     """
 
     def __init__(self, store: Store) -> None:
@@ -118,21 +117,21 @@ class Overview:
         shape = images, ceiling_division(rows, self._stride), ceiling_division(columns, self._stride)
         self._observed, self.filled, self.lower, self.upper = np.full((4, *shape), np.nan)
         self.notes = np.zeros(shape, np.uint8)
-        self.marks = np.zeros(shape, np.uint8)
-        self.mark_counts = dict.fromkeys(Mark, 0)
+        self.flags = no_flags(shape)
+        self.flag_counts = dict.fromkeys(Flags, 0)
         self._counts = np.zeros((_NOTE_CODES, images), np.int64)
 
     def add(self, piece: Piece) -> None:
         """Count a piece, and keep its share of the thinned grid."""
         self._counts[:, piece.image] += np.bincount(piece.notes.ravel(), minlength=_NOTE_CODES)
-        for mark, count in count_marks(piece.marks).items():
-            self.mark_counts[mark] += count
+        for flag, count in count_flags(piece.flags).items():
+            self.flag_counts[flag] += count
         kept, place = piece.window.thinned(self._stride)
         target = piece.image, *place
         is_observed = piece.notes[kept] == Note.OBSERVED
         stored = self._store.image(piece.image, piece.window)[kept]
         self.notes[target] = piece.notes[kept]
-        self.marks[target] = piece.marks[kept]
+        self.flags[target] = piece.flags[kept]
         self._observed[target] = np.where(is_observed, stored, np.nan)
         self.filled[target] = np.where(is_observed, stored, piece.values[kept])
         self.lower[target] = piece.lower[kept]
@@ -142,8 +141,9 @@ class Overview:
         """The observed values on the thinned grid, without the suspects that were set aside."""
         values = self._observed
         if self._store.hides_suspects:
-            values = np.where(has_mark(self.marks, Mark.SUSPECT), np.nan, values)
-        return Stack(values, self._store.dates, self._store.seasons, area=self.notes[0] != Note.OUTSIDE)
+            values = np.where(Flags.SUSPECT.is_set(self.flags), np.nan, values)
+        store = self._store
+        return Stack(values, store.dates, store.seasons, self.notes[0] != Note.OUTSIDE, quantity=store.quantity)
 
     def by_time(self) -> dict[Note, Ints]:
         """For each note that occurs, the number of cells that have it in each whole image."""

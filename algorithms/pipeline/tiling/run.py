@@ -11,7 +11,7 @@ import numpy as np
 
 from ...basics.blas import single_blas_thread
 from ...basics.errors import require
-from ...basics.options import Kind, Options
+from ...basics.options import Options
 from ...basics.progress import Progress, one_ahead
 from ...basics.version import BUILD
 from ...contract.raster_method import RasterMethod
@@ -104,7 +104,7 @@ def fill_store(
     sample = replace(sample, whole=None)
 
     # Only amounts can be faded into each other: half-way between two classes, counts or directions lies nonsense.
-    margin = halo // 2 if options.kind == Kind.AMOUNT and not method.exact_in_tiles else 0
+    margin = halo // 2 if store.quantity.can_blend and not method.exact_in_tiles else 0
     with_gaps = _cores_with_gaps(store, cores, margin)
     windows = sample_windows(store, budget) if options.validate else []
     settling, validating, filling, joining = progress.part(_SCREENED, 1).parts(
@@ -138,8 +138,8 @@ def fill_store(
         validation=validation,
         tables=suspects.tables() + tables,
         remarks=remarks,
-        marks=overview.marks,
-        mark_counts=overview.mark_counts,
+        flags=overview.flags,
+        mark_counts=overview.flag_counts,
     )
     log_outcome(result, progress)
     return result

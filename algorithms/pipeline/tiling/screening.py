@@ -9,11 +9,13 @@ import numpy as np
 
 from ...basics.arrays import Floats, value_range
 from ...basics.filters import block_sums
-from ...basics.options import Kind, Options, Suspects
+from ...basics.flags import FLAG_TYPE
+from ...basics.options import Options, Suspects
 from ...basics.progress import Progress
 from ...data.raster_seasons import SEASON_REACH, has_seasons, unseen_seasons
-from ...screening.detection import resolve_bounds, resolve_kind
-from ...screening.rasters.suspects import SQUARE, FaultTally, Screen
+from ...data.stack import Stack
+from ...screening.detection import quantity_of, resolve_bounds, resolve_kind
+from ...screening.rasters.suspects import SQUARE, Screen, SuspectTally, sample_of
 from ...screening.screen import TREATMENTS, warn_of_suspects
 from .samples import middle_window
 from .store import Planes, Store, squares_of
@@ -29,7 +31,7 @@ _SUSPECTS_SHARE = 0.8
 
 def screen_store(
     store: Store, automatic: bool, options: Options, budget: Budget, progress: Progress
-) -> tuple[Store, Options, FaultTally]:
+) -> tuple[Store, Options, SuspectTally]:
     """Decide what a method may learn from, as :func:`screen` does in memory, and say so in the log.
 
     Returns
@@ -38,44 +40,51 @@ def screen_store(
         With its suspects noted and, unless they are trusted, set aside; and with its unseen seasons.
     options : Options
         With the kind, the bounds and the treatment of suspects all decided.
-    tally : FaultTally
+    tally : SuspectTally
         The suspects' counts and places.
     """
     drivers = store.drivers
     store = replace(store, drivers=())  # they need not be read for this
-    options = resolve_kind(store.stack(middle_window(store, budget)), automatic, options, progress)
+    sample = sample_of_store(store)
+    options = resolve_kind(sample, automatic, options, progress)
     treatment = options.suspects_in(automatic)
-    store, tally = find_suspects(store, options.kind, treatment, budget, progress.part(0, _SUSPECTS_SHARE))
+    store = replace(store, quantity=quantity_of(options, store.census.limits[0]))
+    store, tally = find_suspects(store, sample, treatment, budget, progress.part(0, _SUSPECTS_SHARE))
     if tally.count:
         warn_of_suspects(tally.count, tally.named(), TREATMENTS[treatment], progress)
     store = _with_unseen_seasons(store, budget, progress.part(_SUSPECTS_SHARE, 1))
     options = resolve_bounds(store.stack(middle_window(store, budget)), replace(options, suspects=treatment), progress)
-    return replace(store, drivers=drivers), options, tally
+    return replace(store, drivers=drivers, quantity=quantity_of(options, store.census.limits[0])), options, tally
 
 
-def find_suspects(
-    store: Store, kind: Kind, treatment: Suspects, budget: Budget, progress: Progress
-) -> tuple[Store, FaultTally]:
-    """The store with a file of its faults, and a census without them unless they are trusted; and their tally."""
+def sample_of_store(store: Store) -> Stack:
+    """The sample from which all is learnt that holds for the whole stack. No budget of memory changes it."""
 
     def read(rows: slice, columns: slice) -> Floats:
         window = Window(rows.start, rows.stop, columns.start, columns.stop)
         return store.stack(window.shared_with(Window.over(store.shape))).values
 
-    tally = FaultTally(store.dates)
-    screen = Screen.learn(read, store.dates, store.census.squares[0], kind, progress)
-    if screen is None:
+    return Stack(sample_of(read, len(store.dates), store.census.squares[0]), store.dates, store.seasons)
+
+
+def find_suspects(
+    store: Store, sample: Stack, treatment: Suspects, budget: Budget, progress: Progress
+) -> tuple[Store, SuspectTally]:
+    """The store with a file of its flags, and a census without any suspects that are set aside; and their tally."""
+    tally = SuspectTally(store.dates)
+    screen = Screen.learn(sample.described_as(store.quantity), progress)
+    if not screen.checks:
         return store, tally
-    planes = _planes_beside(store, "faults.bin")
+    planes = _planes_beside(store, "flags.bin", FLAG_TYPE)
     observed = store.census.observed.copy()
     squares = store.census.squares.copy()
     limits = np.nan, np.nan
     for window, outer in _windows(store, screen.reach, budget, progress):
         data = store.stack(outer)
         core = slice(None), *window.within(outer)
-        faults = screen.faults(data, progress)[core]
-        tally.add(faults, window.top, window.left)
-        for image, (values, own) in enumerate(zip(data.values[core], faults)):
+        flags = screen.flags(data, progress)[core]
+        tally.add(flags, window.top, window.left)
+        for image, (values, own) in enumerate(zip(data.values[core], flags)):
             if own.any():
                 planes.write(image, window, own)
                 values = np.where(own > 0, np.nan, values)
@@ -90,7 +99,7 @@ def find_suspects(
     census = store.census
     if treatment != Suspects.TRUST:
         census = replace(census, observed=observed, squares=squares, limits=limits)
-    return replace(store, census=census, faults=planes, hides_suspects=treatment != Suspects.TRUST), tally
+    return replace(store, census=census, flags=planes, hides_suspects=treatment != Suspects.TRUST), tally
 
 
 def _with_unseen_seasons(store: Store, budget: Budget, progress: Progress) -> Store:
@@ -102,14 +111,14 @@ def _with_unseen_seasons(store: Store, budget: Budget, progress: Progress) -> St
         unseen_extent = unseen_seasons(store.seen(outer), store.dates, store.census.observed)
         if unseen_extent is None:
             continue
-        planes = planes or _planes_beside(store, "unseen_extent.bin")
+        planes = planes or _planes_beside(store, "unseen_extent.bin", np.uint8)
         for image in np.flatnonzero(unseen_extent.any(axis=(1, 2))).tolist():
             planes.write(image, window, unseen_extent[image][window.within(outer)])
     return replace(store, unseen_extent=planes)
 
 
-def _planes_beside(store: Store, name: str) -> Planes:
-    return Planes(store.stored.path.with_name(name), store.shape, "u1").create()
+def _planes_beside(store: Store, name: str, dtype: type) -> Planes:
+    return Planes(store.stored.path.with_name(name), store.shape, np.dtype(dtype).str).create()
 
 
 def _windows(store: Store, reach: int, budget: Budget, progress: Progress) -> Iterator[tuple[Window, Window]]:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from ...basics.arrays import Array, Bools, Floats, Ints, ceiling_division
+from ...basics.flags import Flags, no_flags
+from ...data.quantities import Quantity
 from ...data.seasons import ImageSeasons
 from ...data.stack import Stack, Whole
 from ...screening.rasters.suspects import SQUARE
@@ -114,14 +116,16 @@ class Store:
         The counts and the range of the observed values.
     wraps : bool
         Whether the last column adjoins the first, as on a grid that spans all longitudes.
-    faults : Planes or None
-        Each cell's ``RasterFault``, if screening has found any.
+    flags : Planes or None
+        Each cell's ``Flags``, if screening has found any.
     hides_suspects : bool
-        Whether the cells with a fault are gaps in :meth:`stack`, and left out of the census.
+        Whether the suspects are gaps in :meth:`stack`, and left out of the census.
     unseen_extent : Planes or None
         Each cell's ``UnseenExtent``, if screening has found any.
     drivers : tuple of StoredDriver
         Other variables that explain the values.
+    quantity : Quantity
+        What the values are, once screening has decided it.
     """
 
     stored: Planes
@@ -132,10 +136,11 @@ class Store:
     seasons: ImageSeasons
     census: Census
     wraps: bool = False
-    faults: Planes | None = None
+    flags: Planes | None = None
     hides_suspects: bool = False
     unseen_extent: Planes | None = None
     drivers: tuple[StoredDriver, ...] = ()
+    quantity: Quantity = field(default_factory=Quantity)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -151,9 +156,13 @@ class Store:
         scale, offset = self.packing[image]
         return np.asarray(self.stored.read(image, window).astype(np.float64) * scale + offset)
 
+    def flags_in(self, image: int, window: Window) -> Array:
+        """What screening has found in a window of one image."""
+        return self.flags.read(image, window) if self.flags else no_flags(window.shape)
+
     def suspects(self, image: int, window: Window) -> Bools:
         """Which pixels of a window of one image look wrong."""
-        return self.faults.read(image, window) > 0 if self.faults else np.zeros(window.shape, bool)
+        return Flags.SUSPECT.is_set(self.flags_in(image, window))
 
     def _usable(self, image: int, window: Window, area: Bools) -> Bools:
         return area & ~self.suspects(image, window) if self.hides_suspects else area
@@ -188,6 +197,7 @@ class Store:
                 driver.name: np.array([driver.planes.read(image, window) for image in chosen.tolist()])
                 for driver in self.drivers
             },
+            quantity=self.quantity,
         )
 
     def gaps(self, window: Window, data: Stack, with_suspects: bool) -> Bools:

@@ -16,11 +16,11 @@ from ...evaluation.comparison import Comparison, run_entries, tuned_if_possible
 from ...evaluation.description import PLACE_FACTS, Description
 from ...evaluation.simulation import Punch, Simulation
 from ...evaluation.trials import Trial
-from ...screening.detection import resolve_kind
-from ...screening.rasters.suspects import FaultTally
+from ...screening.detection import quantity_of, resolve_kind
+from ...screening.rasters.suspects import SuspectTally
 from .run import check_store
-from .samples import middle_window, sample_windows, trials_on
-from .screening import find_suspects, screen_store
+from .samples import sample_windows, trials_on
+from .screening import find_suspects, sample_of_store, screen_store
 from .store import Store
 from .windows import Budget, Window, chunks
 
@@ -49,7 +49,7 @@ def _squares(store: Store, progress: Progress) -> Iterator[tuple[Window, list[Wi
 class StackDescription(Description):
     """The gaps of a stack, and in ``suspects`` the tally of its observations that look wrong."""
 
-    def __init__(self, times: Array, suspects: FaultTally) -> None:
+    def __init__(self, times: Array, suspects: SuspectTally) -> None:
         super().__init__(times)
         self.suspects = suspects
 
@@ -99,14 +99,11 @@ def describe_store(
     return description, overview, np.concatenate(series, axis=1)
 
 
-def _suspects_of(store: Store, budget: Budget, progress: Progress) -> FaultTally:
+def _suspects_of(store: Store, budget: Budget, progress: Progress) -> SuspectTally:
     """The suspects that the automatic fill would find."""
-    if not store.census.observed.any():
-        return FaultTally(store.dates)
-    sample = store.stack(middle_window(store, budget))
-    kind = resolve_kind(sample, True, Options(), progress.silent()).kind
-    del sample
-    return find_suspects(store, kind, Suspects.TRUST, budget, progress)[1]
+    sample = sample_of_store(store)
+    quantity = quantity_of(resolve_kind(sample, True, Options(), progress.silent()), store.census.limits[0])
+    return find_suspects(replace(store, quantity=quantity), sample, Suspects.TRUST, budget, progress)[1]
 
 
 def punch_store(store: Store, simulation: Simulation, take: Callable[[Window, Bools], None], progress: Progress) -> int:

@@ -12,6 +12,7 @@ import numpy as np
 from ...basics.arrays import Array, Bools, Cells, groups
 from ...basics.blas import single_blas_thread
 from ...basics.errors import require
+from ...basics.flags import FLAG_TYPE
 from ...basics.notes import Note
 from ...basics.options import Suspects
 from ...basics.progress import Progress
@@ -25,7 +26,7 @@ from .windows import Budget, Window
 
 #: A tile's file is its row of image starts, then one of these for each gap, by image.
 RECORD = np.dtype(
-    [("pixel", "<u4"), ("value", "<f8"), ("lower", "<f8"), ("upper", "<f8"), ("note", "u1"), ("marks", "u1")]
+    [("pixel", "<u4"), ("value", "<f8"), ("lower", "<f8"), ("upper", "<f8"), ("note", "u1"), ("flags", FLAG_TYPE)]
 )
 _START = np.dtype("<i8")
 #: The share of a tile's progress that its fill takes; the rest goes to its intervals.
@@ -87,7 +88,7 @@ class Tile:
                 records["lower"] = estimate.lower[part]
                 records["upper"] = estimate.upper[part]
                 records["note"] = estimate.notes[part]
-                records["marks"] = estimate.marks[part]
+                records["flags"] = estimate.flags[part]
                 file.write(records.tobytes())
             file.flush()
             os.fsync(file.fileno())

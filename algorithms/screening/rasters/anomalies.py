@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ...basics.arrays import Array, Floats, ceiling_division, is_often_zero, mean_of_present
+from ...basics.arrays import Array, Bools, Floats, ceiling_division, is_often_zero, mean_of_present
+from ...data.quantities import Quantity
 
 #: The standard deviation of a normal variable, over its median absolute deviation.
 _MAD_TO_DEVIATION = 1.4826
@@ -20,6 +23,40 @@ _LEVEL_ROUNDS = 3
 _LARGEST = 1e30
 #: Data is intermittent, like daily rain, if none of it is negative and this share is exactly 0.
 _LEAST_ZEROS = 0.1
+
+
+@dataclass(eq=False)
+class Scenes:
+    """A window of a stack, or a sample of one, as the checks see it.
+
+    Attributes
+    ----------
+    values : array
+        Dates × rows × columns.
+    dates, levels : array
+        Each image's date; and its level in the whole stack, which is NaN if the sample had none of its pixels.
+    quantity : Quantity
+        What the values are.
+    flags : array
+        What the checks have found so far.
+    """
+
+    values: Floats
+    dates: Array
+    levels: Floats
+    quantity: Quantity
+    flags: Array
+
+    @cached_property
+    def anomalies(self) -> Array:
+        """The values less their date's level."""
+        return less_levels(self.values, self.levels)
+
+    @cached_property
+    def clouds(self) -> Bools:
+        """The gaps that come and go. A pixel that is never observed is water, or outside, and has no hazy rim."""
+        missing = np.isnan(self.values)
+        return np.asarray(missing & ~missing.all(axis=0))
 
 
 def even_shares(count: int) -> Floats:

@@ -13,15 +13,25 @@ from scipy import ndimage
 
 from ...basics.arrays import Array, Bools, Floats, divide
 from ...basics.filters import local_mean
+from ...basics.flags import Flags
 from ...basics.progress import Progress
-from .anomalies import at_least_usual, brackets_in_time, date_levels, lag_deviation, median_and_deviation
+from ..check import Check
+from .anomalies import (
+    Scenes,
+    at_least_usual,
+    brackets_in_time,
+    date_levels,
+    is_intermittent,
+    lag_deviation,
+    median_and_deviation,
+    present,
+)
+from .spikes import is_skewed
 
 #: The widest rim that is looked for, in pixels.
 WIDEST_RIM = 6
 #: A rim pixel is compared with the clear ground up to this many pixels beyond the rim.
 _BEYOND_RIM = 2
-#: The test of one pixel reads this far around it.
-HAZE_REACH = 2 * WIDEST_RIM + _BEYOND_RIM
 #: The ground that the rims are compared with is at least this share of all, so cloudier stacks show narrower rims.
 _LEAST_FAR_SHARE = 0.2
 #: A mild and a gross outlier lie so many deviations beyond both of their neighbours in time.
@@ -42,7 +52,7 @@ _HAZE_DEVIATIONS = 2.5
 
 
 @dataclass(frozen=True, eq=False)
-class HazeTest:
+class Haze(Check[Scenes]):
     """What the haze of a stack is like.
 
     Attributes
@@ -57,18 +67,22 @@ class HazeTest:
         For each date, the least departure of a suspect, in the values' unit.
     """
 
+    flag = Flags.HAZE
+
     width: int
     sign: int
     offsets: Floats
     thresholds: Floats
 
     @classmethod
-    def learn(cls, anomalies: Array, gaps: Bools, signs: tuple[int, ...], progress: Progress) -> HazeTest | None:
-        """The haze, of one of these signs, in a sample of values less their date's level; ``None`` if it has none."""
+    def learn(cls, sample: Scenes, progress: Progress) -> Haze | None:
+        if is_intermittent(sample.values):  # rain does lie beside the gaps that it causes
+            return None
+        anomalies, gaps = sample.anomalies, sample.clouds
         if np.count_nonzero(gaps.any(axis=(1, 2))) < _LEAST_DATES:
             return None
         pixels, outliers = _ring_counts(anomalies, _rings(gaps, ~np.isnan(anomalies), progress), progress)
-        for sign in signs:
+        for sign in (-1,) if is_skewed(present(sample.values)) else (-1, 1):
             if width := _haze_width(pixels, outliers[sign], outliers[-sign]):
                 inner, offsets = _levelled(anomalies, _rims(gaps, width))
                 deviations = [
@@ -78,11 +92,13 @@ class HazeTest:
                 return cls(width, sign, offsets, _HAZE_DEVIATIONS * at_least_usual(np.array(deviations)))
         return None
 
-    def find(self, anomalies: Array, gaps: Bools, spikes: Bools, progress: Progress) -> Bools:
-        """The hazy pixels among dates × rows × columns of values less their date's level.
+    @property
+    def reach(self) -> int:
+        return 2 * WIDEST_RIM + _BEYOND_RIM
 
-        No pixel is compared with one of the ``spikes``.
-        """
+    def find(self, part: Scenes, progress: Progress) -> Bools:
+        """No pixel is compared with one that an earlier check has found."""
+        anomalies, gaps, spikes = part.anomalies, part.clouds, part.flags > 0
         hazy = _rims(gaps, self.width)
         inner = np.where(hazy | spikes, np.nan, anomalies)
         inner -= self.offsets[:, None, None]

@@ -6,13 +6,17 @@ A cold day, a harvest, a flood or snow among trees leaves some of the pattern, o
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...basics.arrays import Array, Bools, Floats, Ints, divide, groups
 from ...basics.filters import local_mean
+from ...basics.flags import Flags
 from ...basics.progress import Progress
 from ...basics.times import DAY, is_calendar
-from .anomalies import present
+from ..check import Check
+from .anomalies import Scenes, is_intermittent, present
 
 #: Fewer dates do not show how much one date usually differs from the next.
 _LEAST_DATES = 6
@@ -42,20 +46,26 @@ _SAME_SEASON_DAYS = 16
 _YEAR_DAYS = 365.2425
 
 
-def cloudy_scenes(values: Array, dates: Array, levels: Floats, progress: Progress) -> Bools:
-    """Which images show a cloud in place of the ground.
+@dataclass(frozen=True, eq=False)
+class CloudyScenes(Check[Scenes]):
+    """``cloudy`` says which images show a cloud in place of the ground."""
 
-    Parameters
-    ----------
-    values : array
-        Dates × rows × columns, or a sample of the pixels, with NaN in gaps.
-    dates : array
-        Each image's date or number.
-    levels : array
-        Each image's level, from :func:`date_levels`.
-    progress : Progress
-        Watched for Cancel.
-    """
+    flag = Flags.CLOUDY_SCENE
+
+    cloudy: Bools
+
+    @classmethod
+    def learn(cls, sample: Scenes, progress: Progress) -> CloudyScenes | None:
+        if is_intermittent(sample.values):  # a dry day has no pattern
+            return None
+        # Spikes and haze would drown the ground's pattern.
+        return cls(_cloudy(np.where(sample.flags > 0, np.nan, sample.values), sample.dates, sample.levels, progress))
+
+    def find(self, part: Scenes, progress: Progress) -> Bools:
+        return np.asarray(self.cloudy[:, None, None] & ~np.isnan(part.values))
+
+
+def _cloudy(values: Array, dates: Array, levels: Floats, progress: Progress) -> Bools:
     cloudy = np.zeros(len(values), bool)
     judged = np.flatnonzero(np.count_nonzero(~np.isnan(values), axis=(1, 2)) >= _LEAST_SHARED)
     if len(judged) < _LEAST_DATES:

@@ -8,8 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from ...basics.arrays import Array, Bools, Floats
+from ...basics.flags import Flags
 from ...basics.progress import Progress
-from .anomalies import at_least_usual, brackets_in_time, is_intermittent, lag_deviation, present, usual_range
+from ..check import Check
+from .anomalies import Scenes, at_least_usual, brackets_in_time, is_intermittent, lag_deviation, present, usual_range
 
 #: A spike is this many times the usual difference between adjacent pixels' changes. Real images have long tails.
 _LEAST_DEVIATIONS = 8
@@ -23,7 +25,7 @@ _LEAST_NEW_SHARE = 0.75
 _LEAST_NEIGHBOURS = 4
 #: More pixels than this that change alike, within so many rows and columns of one, are an event such as a flood.
 _MOST_ALIKE = 3
-SPIKE_REACH = 3
+_ALIKE_REACH = 3
 #: Amounts are skewed, like rain, if their upper tail is this many times as long as their lower one.
 _SKEWED_TAIL = 2.5
 #: Then one high pixel may be a cloudburst, and a spike must be this many times the positive values' 99th percentile.
@@ -37,7 +39,7 @@ _AROUND = np.array([(down, right) for down in (-1, 0, 1) for right in (-1, 0, 1)
 
 
 @dataclass(frozen=True, eq=False)
-class SpikeTest:
+class SpikePixels(Check[Scenes]):
     """How far out a pixel must lie to be a spike. All sizes are in the values' unit.
 
     Attributes
@@ -50,14 +52,16 @@ class SpikeTest:
         The range of the bulk of the values, which stands in for the dates that a pixel lacks.
     """
 
+    flag = Flags.SPIKE
+
     thresholds: Floats
     least_rise: float
     least_fall: float
     width: float
 
     @classmethod
-    def learn(cls, values: Array, anomalies: Array, progress: Progress) -> SpikeTest:
-        """Set the sizes from a sample with observations: its values, and the same less each date's level."""
+    def learn(cls, sample: Scenes, progress: Progress) -> SpikePixels:
+        values, anomalies = sample.values, sample.anomalies
         noise = np.full(len(values), np.nan)
         for image, (low, high) in enumerate(brackets_in_time(anomalies)):
             progress.check()
@@ -79,8 +83,12 @@ class SpikeTest:
             width=float(np.ptp(np.quantile(found, [0.01, 0.99]))),
         )
 
-    def find(self, anomalies: Array, progress: Progress) -> Bools:
-        """The spikes among dates × rows × columns of values less their date's level."""
+    @property
+    def reach(self) -> int:
+        return _ALIKE_REACH
+
+    def find(self, part: Scenes, progress: Progress) -> Bools:
+        anomalies = part.anomalies
         spikes = self._wild(anomalies)
         for image, (low, high) in enumerate(brackets_in_time(anomalies)):
             progress.check()
@@ -122,8 +130,8 @@ def _stand_alone(image: Array, candidates: Bools, excess: Array, threshold: floa
     around = np.sort(padded[row[:, None] + 1 + _AROUND[0], column[:, None] + 1 + _AROUND[1]], axis=1)
     count = np.count_nonzero(~np.isnan(around), axis=1)
     second_highest = around[np.arange(len(row)), np.maximum(count - 2, 0)]
-    near = np.arange(2 * SPIKE_REACH + 1)
-    alike = np.pad(candidates, SPIKE_REACH)[row[:, None, None] + near[:, None], column[:, None, None] + near]
+    near = np.arange(2 * _ALIKE_REACH + 1)
+    alike = np.pad(candidates, _ALIKE_REACH)[row[:, None, None] + near[:, None], column[:, None, None] + near]
     height = image[candidates] - second_highest
     local_range = second_highest - around[:, 1]
     return np.asarray(

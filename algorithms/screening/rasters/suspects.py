@@ -7,24 +7,27 @@ alone, so that a stack has the same suspects in memory and in tiles.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from enum import IntEnum
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...basics.arrays import Array, Bools, Floats, Ints
+from ...basics.arrays import Array, Floats, Ints
 from ...basics.errors import counted
 from ...basics.filters import block_sums
-from ...basics.options import Kind
+from ...basics.flags import Flags, no_flags
 from ...basics.progress import Progress
 from ...basics.times import time_labels
 from ...data.estimate import Table
 from ...data.stack import Stack
-from .anomalies import date_levels, even_shares, is_intermittent, less_levels, present
-from .haze import HAZE_REACH, HazeTest
-from .scenes import cloudy_scenes
-from .spikes import SPIKE_REACH, SpikeTest, is_skewed
+from ..check import Check
+from .anomalies import Scenes, date_levels, even_shares
+from .haze import Haze
+from .scenes import CloudyScenes
+from .spikes import SpikePixels
 
+#: Every check of a stack's observations, in the order in which they learn.
+CHECKS: tuple[type[Check[Scenes]], ...] = (SpikePixels, Haze, CloudyScenes)
+_REASONS = sorted({check.flag for check in CHECKS})
 #: Pixels on a side of the squares in which observations are tallied, and of which the sample is made.
 SQUARE = 32
 #: The sample has about this many cells, so that learning takes the same time on any grid.
@@ -33,103 +36,64 @@ _SAMPLE_CELLS = 1_500_000
 _LEAST_SQUARES = 6
 #: The report lists so many images.
 _MOST_LISTED = 50
-#: A large step between two classes, directions or totals is no sign of a fault.
-_UNSCREENED_KINDS = Kind.CLASS, Kind.DIRECTION, Kind.RUNNING_TOTAL
 
 #: Gives the values of some rows and columns, at all dates.
 Reader = Callable[[slice, slice], Floats]
 
 
-class RasterFault(IntEnum):
-    """Why a pixel is a suspect."""
-
-    SPIKE = 1
-    HAZE = 2
-    CLOUDY_SCENE = 3
-
-    @property
-    def text(self) -> str:
-        """Its name in the log and the report."""
-        return ("spikes", "haze on cloud rims", "a cloudy scene without a mask")[self - 1]
-
-
 @dataclass(frozen=True, eq=False)
 class Screen:
-    """The tests for suspects, with their thresholds set for one stack.
-
-    Attributes
-    ----------
-    levels : array
-        Each image's level, in the values' unit; NaN if the sample had none of its pixels.
-    cloudy : array
-        Which images are wholly cloudy.
-    spikes : SpikeTest
-        The test for single pixels.
-    haze : HazeTest or None
-        The test for the rims of gaps, if the stack has haze.
-    """
+    """The checks that apply to one stack, with their thresholds set; and each image's level."""
 
     levels: Floats
-    cloudy: Bools
-    spikes: SpikeTest
-    haze: HazeTest | None
+    checks: list[Check[Scenes]]
 
     @classmethod
-    def learn(cls, read: Reader, dates: Array, squares: Ints, kind: Kind, progress: Progress) -> Screen | None:
-        """Set the tests on a sample of a stack; ``None`` if it has no values, or they are of a kind without suspects.
+    def learn(cls, sample: Stack, progress: Progress) -> Screen:
+        """Set the checks on a stack's :func:`sample_of`. A large step in a class, direction or total is no flag."""
+        screen = cls(date_levels(sample.values), [])
+        if sample.quantity.is_additive and not np.isnan(sample.values).all():
+            scenes = screen._scenes(sample)
+            for kind in CHECKS:
+                if check := kind.learn(scenes, progress):
+                    check.flag.set(scenes.flags, check.find(scenes, progress))
+                    screen.checks.append(check)
+        return screen
 
-        ``squares`` counts the observed values, over all dates, in each square of the grid.
-        """
-        if kind in _UNSCREENED_KINDS or not squares.any():
-            return None
-        values = _sample(read, len(dates), squares)
-        levels = date_levels(values)
-        no_scene = np.zeros(len(dates), bool)
-        anomalies = less_levels(values, levels)
-        spikes = SpikeTest.learn(values, anomalies, progress)
-        if is_intermittent(values):
-            # A dry day has no pattern, and rain does lie beside the gaps that it causes.
-            return cls(levels, no_scene, spikes, haze=None)
-        gaps = _clouds(values)
-        haze = HazeTest.learn(anomalies, gaps, (-1,) if is_skewed(present(values)) else (-1, 1), progress)
-        # Spikes and haze would drown the ground's pattern.
-        odd = spikes.find(anomalies, progress)
-        if haze:
-            odd |= haze.find(anomalies, gaps, odd, progress)
-        values = np.where(odd, np.nan, values)
-        return cls(levels, cloudy_scenes(values, dates, levels, progress), spikes, haze)
+    def _scenes(self, stack: Stack) -> Scenes:
+        return Scenes(stack.values, stack.dates, self.levels, stack.quantity, no_flags(stack.values.shape))
 
     @property
     def reach(self) -> int:
         """A pixel's verdict depends on the pixels this near to it."""
-        return SPIKE_REACH + HAZE_REACH if self.haze else SPIKE_REACH
+        return sum(check.reach for check in self.checks)
 
-    def faults(self, stack: Stack, progress: Progress) -> Array:
-        """Each cell's :class:`RasterFault`, or 0, in the stack or in a window of it that has all its dates."""
-        faults = np.zeros(stack.values.shape, np.uint8)
-        anomalies = less_levels(stack.values, np.where(self.cloudy, np.nan, self.levels))
-        spikes = self.spikes.find(anomalies, progress)
-        faults[spikes] = RasterFault.SPIKE
-        if self.haze:
-            faults[self.haze.find(anomalies, _clouds(stack.values), spikes, progress)] = RasterFault.HAZE
-        for image in np.flatnonzero(self.cloudy):
-            faults[image][~np.isnan(stack.values[image])] = RasterFault.CLOUDY_SCENE
-        return faults
+    def flags(self, stack: Stack, progress: Progress) -> Array:
+        """Each cell's :class:`Flags`, in the stack or in a window of it that has all its dates.
 
-
-def _clouds(values: Floats) -> Bools:
-    """The gaps that come and go. A pixel that is never observed is water, or outside, and has no hazy rim."""
-    missing = np.isnan(values)
-    return np.asarray(missing & ~missing.all(axis=0))
+        The checks that need no surroundings go first, and what they find is hidden from the others.
+        """
+        scenes = self._scenes(stack)
+        for check in sorted(self.checks, key=lambda check: check.reach > 0):
+            found = check.find(scenes, progress)
+            check.flag.set(scenes.flags, found & (scenes.flags == 0))
+            if not check.reach and found.any():
+                scenes = replace(scenes, values=np.where(found, np.nan, scenes.values))
+        return scenes.flags
 
 
-def _sample(read: Reader, images: int, squares: Ints) -> Floats:
-    """The whole grid if it is small. Else squares spread evenly over its observations, laid side by side."""
+def sample_of(read: Reader, images: int, squares: Ints) -> Floats:
+    """The whole grid if it is small. Else squares spread evenly over its observations, laid side by side.
+
+    ``squares`` counts the observed values, over all dates, in each square of the grid.
+    """
     count = max(_SAMPLE_CELLS // (images * SQUARE**2), _LEAST_SQUARES)
     if squares.size <= count:
         return read(slice(0, squares.shape[0] * SQUARE), slice(0, squares.shape[1] * SQUARE))
     running = np.cumsum(squares)
-    chosen = np.unique(np.searchsorted(running, even_shares(count) * running[-1], side="right"))
+    chosen = np.unique(
+        np.searchsorted(running, even_shares(count) * running[-1], side="right").clip(0, squares.size - 1)
+    )
     values = np.full((images, SQUARE, len(chosen) * SQUARE), np.nan)
     for number, (row, column) in enumerate(zip(*np.unravel_index(chosen, squares.shape))):
         part = read(slice(row * SQUARE, (row + 1) * SQUARE), slice(column * SQUARE, (column + 1) * SQUARE))
@@ -137,24 +101,24 @@ def _sample(read: Reader, images: int, squares: Ints) -> Floats:
     return values
 
 
-class FaultTally:
-    """Counts a stack's suspects by date and fault, and keeps where they lie. Windows are added one by one."""
+class SuspectTally:
+    """Counts a stack's suspects by date and flag, and keeps where they lie. Windows are added one by one."""
 
     def __init__(self, dates: Array) -> None:
         self._dates = dates
-        #: For each image and fault: the count, and the first and last row and column.
-        self._found: dict[tuple[int, RasterFault], tuple[int, int, int, int, int]] = {}
+        #: For each image and flag: the count, and the first and last row and column.
+        self._found: dict[tuple[int, Flags], tuple[int, int, int, int, int]] = {}
 
-    def add(self, faults: Array, top: int = 0, left: int = 0) -> None:
-        """Add the faults, as dates × rows × columns, of a window that starts at this row and column."""
-        for image in np.flatnonzero(faults.any(axis=(1, 2))).tolist():
-            for fault in RasterFault:
-                rows, columns = np.nonzero(faults[image] == fault)
+    def add(self, flags: Array, top: int = 0, left: int = 0) -> None:
+        """Add the flags, as dates × rows × columns, of a window that starts at this row and column."""
+        for image in np.flatnonzero(flags.any(axis=(1, 2))).tolist():
+            for flag in _REASONS:
+                rows, columns = np.nonzero(flag.is_set(flags[image]))
                 if not len(rows):
                     continue
                 box = top + rows.min(), top + rows.max(), left + columns.min(), left + columns.max()
-                count, *earlier = self._found.get((image, fault), (0, *box))
-                self._found[image, fault] = (
+                count, *earlier = self._found.get((image, flag), (0, *box))
+                self._found[image, flag] = (
                     count + len(rows),
                     min(box[0], earlier[0]),
                     max(box[1], earlier[1]),
@@ -168,20 +132,20 @@ class FaultTally:
         return sum(found[0] for found in self._found.values())
 
     def named(self) -> str:
-        """A sentence with each fault's count, and its date and place or those of its worst image."""
+        """A sentence with each reason's count, and its date and place or those of its worst image."""
         labels = time_labels(self._dates)
         parts = []
-        for fault in RasterFault:
-            images = [image for image, own in self._largest_first() if own == fault]
+        for flag in _REASONS:
+            images = [image for image, own in self._largest_first() if own == flag]
             if not images:
                 continue
-            total = sum(self._found[image, fault][0] for image in images)
-            worst = f"image {labels[images[0]]}, {self._place(images[0], fault)}"
+            total = sum(self._found[image, flag][0] for image in images)
+            worst = f"image {labels[images[0]]}, {self._place(images[0], flag)}"
             if len(images) == 1:
-                parts.append(f"{fault.text} ({counted(total, 'pixel')} of {worst})")
+                parts.append(f"{flag.text} ({counted(total, 'pixel')} of {worst})")
             else:
-                most = self._found[images[0], fault][0]
-                parts.append(f"{fault.text} ({total:,} pixels in {len(images):,} images; {most:,} of {worst})")
+                most = self._found[images[0], flag][0]
+                parts.append(f"{flag.text} ({total:,} pixels in {len(images):,} images; {most:,} of {worst})")
         return "; ".join(parts) + "."
 
     def tables(self) -> list[Table]:
@@ -196,50 +160,30 @@ class FaultTally:
             caption += f" These are the {len(listed)} largest of {len(self._found):,} finds."
         return [Table("Suspects", caption, ("Image", "Looks like", "Pixels", "Where"), rows)]
 
-    def _largest_first(self) -> list[tuple[int, RasterFault]]:
+    def _largest_first(self) -> list[tuple[int, Flags]]:
         return sorted(self._found, key=lambda key: (-self._found[key][0], key))
 
-    def _place(self, image: int, fault: RasterFault) -> str:
-        _, top, bottom, left, right = self._found[image, fault]
+    def _place(self, image: int, flag: Flags) -> str:
+        _, top, bottom, left, right = self._found[image, flag]
         rows = f"row {top}" if top == bottom else f"rows {top} to {bottom}"
         columns = f"column {left}" if left == right else f"columns {left} to {right}"
         return f"{rows}, {columns}"
 
 
-def find_faults(stack: Stack, kind: Kind, progress: Progress) -> Array:
-    """Judge every observation of a stack against its neighbours in space and time.
+def find_suspects(stack: Stack, progress: Progress) -> Array:
+    """Judge every observation of a stack against its neighbours in space and time, and give its :class:`Flags`."""
+    return Screen.learn(sample_in_memory(stack), progress).flags(stack, progress)
 
-    Parameters
-    ----------
-    stack : Stack
-        The images.
-    kind : Kind
-        What the values are. Classes, directions and running totals have no suspects.
-    progress : Progress
-        Watched for Cancel.
 
-    Returns
-    -------
-    array of uint8
-        Each cell's :class:`RasterFault`, or 0.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from gapmend.algorithms import Options, Progress, sample_stack
-    >>> from gapmend.algorithms.screening.rasters.suspects import find_faults
-    >>> stack, truth = sample_stack(shape=(24, 32))
-    >>> truth[5, 10, 20] *= 100
-    >>> np.argwhere(find_faults(stack.with_values(truth), Options().kind, Progress())).tolist()
-    [[5, 10, 20]]
-    """
+def sample_in_memory(stack: Stack) -> Stack:
+    """The same sample as that of the stack on disk."""
     squares = block_sums(np.count_nonzero(~np.isnan(stack.values), axis=0), SQUARE)
-    screen = Screen.learn(lambda rows, columns: stack.values[:, rows, columns], stack.dates, squares, kind, progress)
-    return screen.faults(stack, progress) if screen else np.zeros(stack.values.shape, np.uint8)
+    values = sample_of(lambda rows, columns: stack.values[:, rows, columns], len(stack.dates), squares)
+    return Stack(values, stack.dates, stack.seasons, quantity=stack.quantity)
 
 
-def list_faults(stack: Stack, faults: Array) -> tuple[str, Table]:
+def list_suspects(stack: Stack, flags: Array) -> tuple[str, Table]:
     """A sentence for the log and a table for the report, which name a stack's suspects. There must be some."""
-    tally = FaultTally(stack.dates)
-    tally.add(faults)
+    tally = SuspectTally(stack.dates)
+    tally.add(flags)
     return tally.named(), tally.tables()[0]

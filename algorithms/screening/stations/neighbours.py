@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from ...basics.arrays import (
     std_of_present,
     uncentred_correlations,
 )
+from ...basics.flags import no_flags
+from ...data.panel import Panel
 
 #: A station is judged by this many others: enough that a sparse network has some present at most times.
 _NEIGHBOURS = 8
@@ -33,6 +36,11 @@ _SKEWED = 1.7
 _LOG_OFFSET = 0.25
 #: A station with this share of zeros and nothing below is intermittent, as rain is.
 _DRY_SHARE = 0.2
+#: Fewer comparisons than this do not tell what is usual.
+LEAST_READINGS = 24
+#: A station's high level is this quantile of its positive readings, and never one of the few highest.
+_HIGH_QUANTILE = 0.98
+_NEVER_HIGHEST = 3
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,8 @@ class Neighbourhood:
 
     Attributes
     ----------
+    panel : Panel
+        The readings.
     scaled : array
         Times × stations: the values, or their logarithms at a skewed station.
     clipped : array
@@ -51,6 +61,7 @@ class Neighbourhood:
         Each station's neighbours, the best correlated first.
     """
 
+    panel: Panel
     scaled: Floats
     clipped: Floats
     skewed: Bools
@@ -58,8 +69,9 @@ class Neighbourhood:
     closest: list[Ints]
 
     @classmethod
-    def of(cls, values: Floats) -> Neighbourhood:
-        """Rescale times × stations, and find each station's neighbours."""
+    def of(cls, panel: Panel) -> Neighbourhood:
+        """Rescale a network, and find each station's neighbours."""
+        values = panel.values
         scaled = np.array(values, order="F")
         clipped = np.array(values, order="F")
         skewed, intermittent = np.zeros((2, values.shape[1]), bool)
@@ -75,7 +87,25 @@ class Neighbourhood:
                 series[:] = np.log(np.maximum(series, 0) + offset)
                 low, high = np.log([low + offset, high + offset])
             clipped[:, station] = series.clip(low, high)
-        return cls(scaled, clipped, skewed, intermittent, _closest(clipped))
+        return cls(panel, scaled, clipped, skewed, intermittent, _closest(clipped))
+
+    @cached_property
+    def high_levels(self) -> Floats:
+        """Each station's high but ordinary value, by size. One with too few readings takes the network's highest.
+
+        Storms fall anywhere, so an intermittent station's is no lower than the usual one of its like.
+        """
+        high = np.array([_high_level(np.abs(series)) for series in self.panel.values.T])
+        known = ~np.isnan(high)
+        if (known & self.intermittent).any():
+            high[self.intermittent] = np.fmax(high[self.intermittent], np.median(high[known & self.intermittent]))
+        return np.where(np.isnan(high), np.fmax.reduce(high), high)
+
+    @cached_property
+    def ceiling(self) -> float:
+        """The highest value, if several stations reach it: that is the end of their instruments' range. Else NaN."""
+        highest = self.panel.limits[1]
+        return highest if np.count_nonzero(np.fmax.reduce(self.panel.values) == highest) > 1 else np.nan
 
     def expectations(self, station: int, steps: Ints) -> tuple[Floats, Floats]:
         """What each neighbour suggests for a station at its observed steps; and their mean, without extremes.
@@ -90,6 +120,41 @@ class Neighbourhood:
         slope = divide(std_of_present(own), std_of_present(theirs))
         intercept = mean_of_present(own) - slope * mean_of_present(theirs)
         return intercept + slope * scaled, mean_of_present(intercept + slope * theirs, axis=1)
+
+
+class Station:
+    """One station as the checks see it. Each array has an entry for each of its readings.
+
+    Attributes
+    ----------
+    network : Neighbourhood
+        All the stations.
+    number : int
+        Its column in them.
+    steps, values, scaled : array
+        When it was read; and its readings, as they are and on the network's scale.
+    suggested, expected : array
+        Readings × neighbours, and their mean; see :meth:`Neighbourhood.expectations`.
+    flags : array
+        What the checks have found so far.
+    """
+
+    def __init__(self, network: Neighbourhood, number: int) -> None:
+        self.network = network
+        self.number = number
+        self.steps = np.flatnonzero(~np.isnan(network.panel.values[:, number]))
+        self.values = network.panel.values[self.steps, number]
+        self.scaled = network.scaled[self.steps, number]
+        self.suggested, self.expected = network.expectations(number, self.steps)
+        self.flags = no_flags(len(self.steps))
+
+
+def _high_level(readings: Floats) -> float:
+    """A high but ordinary value among a station's positive readings; NaN if it has too few."""
+    positive = np.sort(readings[readings > 0])
+    if len(positive) < LEAST_READINGS // 2:
+        return np.nan
+    return float(positive[min(int(_HIGH_QUANTILE * len(positive)), len(positive) - 1 - _NEVER_HIGHEST)])
 
 
 def _closest(clipped: Floats) -> list[Ints]:

@@ -9,7 +9,13 @@ import numpy as np
 from scipy import ndimage
 
 from ...basics.arrays import Bools, Floats, Ints
+from ...basics.flags import Flags
 from ...basics.gaps import runs
+from ...basics.options import Kind
+from ...basics.progress import Progress
+from ...basics.times import DAY
+from ..check import Check
+from .neighbours import LEAST_READINGS, Station
 
 #: The usual difference is this quantile of all differences, which a few percent of bad readings hardly move.
 _USUAL_QUANTILE = 0.95
@@ -30,34 +36,38 @@ _BACK_TO_NORMAL = 0.3
 _OWN_JUMP = 0.5
 #: No more than this share of a record is one run of bad readings; a longer shift is a change of site or unit.
 _LONGEST_RUN_SHARE = 0.1
-#: Fewer comparisons than this do not tell what is usual.
-LEAST_READINGS = 24
-
-#: A station's high level is this quantile of its positive readings, and never one of the few highest.
-_HIGH_QUANTILE = 0.98
-_NEVER_HIGHEST = 3
 #: No lone reading is this multiple of the high level. Within a day, a cloudburst stands out more.
 _IMPOSSIBLE = 10.0
 _IMPOSSIBLE_CLOUDBURST = 20.0
 
 
-def find_spikes(series: Floats, steps: Ints, suggested: Floats, expected: Floats, logarithmic: bool) -> Bools:
-    """Which of a station's readings are spikes.
+class Spikes(Check[Station]):
+    """Rain is judged by its size alone, and a running total by its order."""
 
-    Parameters
-    ----------
-    series, steps : array
-        Its readings, without gaps, and the step of each.
-    suggested, expected : array
-        Readings × neighbours, and their mean; see :meth:`Network.expectations`.
-    logarithmic : bool
-        Whether all these are logarithms.
-    """
+    flag = Flags.SPIKE
+
+    def find(self, part: Station, progress: Progress) -> Bools:
+        network = part.network
+        kind = network.panel.quantity.kind
+        if kind == Kind.RUNNING_TOTAL:
+            return _spikes_in_total(part.values)
+        if kind == Kind.DIRECTION:
+            return np.abs(part.values) > 360
+        if network.intermittent[part.number]:
+            return _impossibly_high(part) | (part.values < -network.high_levels[part.number])
+        if len(part.steps) < LEAST_READINGS:
+            return _impossibly_high(part)
+        return _impossibly_high(part) | _far_from_others(part)
+
+
+def _far_from_others(station: Station) -> Bools:
+    """Which readings lie far from the neighbours' or from the station's own around them, and only briefly."""
+    series, expected = station.scaled, station.expected
     low, high = np.quantile(series, [0.1, 0.9])
-    least = np.log(_LEAST_FACTOR) if logarithmic else _LEAST_SHARE_OF_RANGE * (high - low)
+    least = np.log(_LEAST_FACTOR) if station.network.skewed[station.number] else _LEAST_SHARE_OF_RANGE * (high - low)
     if not least:
         return np.zeros(len(series), bool)
-    in_time, usual_change = _against_itself(series, steps)
+    in_time, usual_change = _against_itself(series, station.steps)
     far_in_time = np.abs(in_time) > np.maximum(_FAR * usual_change, least)
     accompanied = ~np.isnan(expected)
     if accompanied.sum() < LEAST_READINGS:
@@ -65,7 +75,7 @@ def find_spikes(series: Floats, steps: Ints, suggested: Floats, expected: Floats
 
     in_space = np.where(accompanied, series - expected, in_time)
     excess = np.full(len(series), np.nan)
-    excess[accompanied] = _beyond(series[accompanied], suggested[accompanied])
+    excess[accompanied] = _beyond(series[accompanied], station.suggested[accompanied])
     usual_difference = np.quantile(np.abs(in_space[accompanied]), _USUAL_QUANTILE)
     far_in_space = np.abs(excess) > max(_FAR * usual_difference, least)
     # Distant neighbours cannot convict a reading that stands out in time, but they can acquit it.
@@ -112,32 +122,22 @@ def _is_abrupt(series: Floats, departure: Floats, inner: int, outer: int) -> boo
     )
 
 
-def high_level(readings: Floats) -> float:
-    """A high but ordinary value among a station's positive readings; NaN if it has too few."""
-    positive = np.sort(readings[readings > 0])
-    if len(positive) < LEAST_READINGS // 2:
-        return np.nan
-    return float(positive[min(int(_HIGH_QUANTILE * len(positive)), len(positive) - 1 - _NEVER_HIGHEST)])
-
-
-def impossibly_high(readings: Floats, around: Floats, cloudbursts: bool) -> Bools:
-    """Which readings lie beyond any storm or flood, while nothing near them comes close.
-
-    Parameters
-    ----------
-    readings : array
-        A station's readings, as multiples of its :func:`high_level`.
-    around : array
-        The most that a neighbour had at the same step, as a multiple of its own; or NaN.
-    cloudbursts : bool
-        Whether this is rain at steps of less than a day.
-    """
+def _impossibly_high(station: Station) -> Bools:
+    """Which readings lie beyond any storm or flood, while nothing near them comes close."""
+    network = station.network
+    neighbours = network.closest[station.number]
+    # Each station's readings are taken as multiples of its own high level.
+    readings = station.values / network.high_levels[station.number]
+    theirs = network.panel.values[np.ix_(station.steps, neighbours)] / network.high_levels[neighbours]
+    around = np.fmax.reduce(theirs, axis=1, initial=np.nan)
+    step = network.panel.timeline.step
+    cloudbursts = step.unit and step.seconds < DAY and network.intermittent[station.number]
     limit = _IMPOSSIBLE_CLOUDBURST if cloudbursts else _IMPOSSIBLE
     beside = np.maximum(np.append(0, readings[:-1]), np.append(readings[1:], 0))
     return np.asarray((readings > limit) & (readings > _LEAST_FACTOR * np.fmax(around, beside)))
 
 
-def spikes_in_total(totals: Floats) -> Bools:
+def _spikes_in_total(totals: Floats) -> Bools:
     """Which readings of a running total lie far outside the two around them, which themselves agree."""
     spikes = np.zeros(len(totals), bool)
     rises = np.diff(totals)

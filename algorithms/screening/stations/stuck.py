@@ -5,6 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ...basics.arrays import Bools, Floats, Ints
+from ...basics.flags import Flags
+from ...basics.options import Kind
+from ...basics.progress import Progress
+from ..check import Check
+from .neighbours import Station
 
 #: Fewer equal readings than this are never called stuck.
 _LEAST_RUN = 10
@@ -23,16 +28,20 @@ _NEIGHBOURS_MOVE = 0.15
 _LEAST_RESTS = 30
 
 
-def find_stuck(readings: Floats, scaled: Floats, expected: Floats) -> Bools:
-    """Which of a station's readings are those of a stuck sensor.
+class StuckSensor(Check[Station]):
+    """A rest at the end of the instruments' range is no fault."""
 
-    Parameters
-    ----------
-    readings, scaled : array
-        Its readings without gaps, as they are and on the scale of ``expected``.
-    expected : array
-        What its neighbours suggest at each; NaN where none was observed.
-    """
+    flag = Flags.STUCK
+
+    @classmethod
+    def learn(cls, sample: Station, progress: Progress) -> StuckSensor | None:
+        return None if sample.network.panel.quantity.kind == Kind.RUNNING_TOTAL else cls()
+
+    def find(self, part: Station, progress: Progress) -> Bools:
+        return _stuck(part.values, part.scaled, part.expected) & (part.values != part.network.ceiling)
+
+
+def _stuck(readings: Floats, scaled: Floats, expected: Floats) -> Bools:
     repeated = readings[1:] == readings[:-1]
     starts = np.flatnonzero(np.append(True, ~repeated))
     lengths = np.diff(np.append(starts, len(readings)))

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ....algorithms.basics.arrays import Array, Bools, Floats
-from ....algorithms.basics.notes import FIRST_FALLBACK, Mark, Note, count_marks
+from ....algorithms.basics.flags import Flags, count_flags, marks_of
+from ....algorithms.basics.notes import FIRST_FALLBACK, Note
 from ....algorithms.basics.options import Options
 from ....algorithms.basics.progress import Progress
 from ....algorithms.basics.times import count_of, is_calendar, time_labels
@@ -169,7 +170,7 @@ class FillOutputs(_Writers):
     ) -> None:
         super().__init__(paths, stacks, metadata, progress)
         #: The number of written cells with each mark.
-        self.marked: Counter[Mark] = Counter()
+        self.marked: Counter[Flags] = Counter()
         precise = np.result_type(np.float32, *(stack.storage.dtype for stack in stacks))
         self._open(
             {
@@ -191,12 +192,10 @@ class FillOutputs(_Writers):
         scale, offset = stack.store.packing[piece.image]
         stored = stack.store.stored.read(piece.image, piece.window).astype(np.float64)
         done = ~np.isnan(piece.values)
-        marks = (
-            piece.marks
-            if stack.options.validate
-            else np.where(done, piece.marks | np.uint8(Mark.UNTESTED), piece.marks)
-        )
-        self.marked.update(count_marks(marks))
+        marks = marks_of(piece.flags)
+        if not stack.options.validate:
+            Flags.UNTESTED.set(marks, done)
+        self.marked.update(count_flags(marks))
         low, high = sorted((np.array(stack.options.bounds(stack.store.census.limits[0])) - offset) / scale)
         stored[done] = stack.storage.rounded((piece.values[done] - offset) / scale, (low, high))
         planes = {"OUTPUT": self._encoded(variable, piece.image, stored), "FLAGS": marks}

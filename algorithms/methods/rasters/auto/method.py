@@ -91,7 +91,7 @@ class AutoRasters(RasterMethod):
     title: ClassVar[str] = "Automatic"
     citation: ClassVar[str] = "GapMend's own regression on other dates with a Markov random field"
     automatic: ClassVar[bool] = True
-    fills_classes: ClassVar[bool] = True
+    own_kinds: ClassVar[tuple[Kind, ...]] = (Kind.CLASS,)
     wraps_around: ClassVar[bool] = True
 
     rooted: bool = field(default=False, repr=False)
@@ -105,7 +105,7 @@ class AutoRasters(RasterMethod):
     def settle(self, data: Stack, options: Options, progress: Progress) -> tuple[AutoRasters, list[Table]]:
         """The method with its settings chosen for this stack, and the report's tables on those choices."""
         hiding = replace(options, scheme=Scheme.LIKE_GAPS, seed=options.seed + 1)
-        if options.kind == Kind.CLASS:
+        if data.quantity.kind in self.own_kinds:
             weights = learn_weights(data, hiding, progress)
             if data.covariates is not None or data.drivers:
                 progress.warn("COVARIATES and DRIVER_RASTERS are not used, as the values are classes.")
@@ -125,7 +125,7 @@ class AutoRasters(RasterMethod):
         """Estimate the requested cells. For amounts, the estimate's spread is the logarithm of the expected error."""
         if np.isnan(data.values).all():  # a tile: the tiling then reads further around it
             return Estimate.of(np.full(len(request.cells), np.nan), Note.WINDOW_TOO_LARGE)
-        if request.kind == Kind.CLASS:
+        if data.quantity.kind in self.own_kinds:
             return fill_classes(data, request, self.vote_weights, progress)
         stages = self._stages(data, request, (), progress)
         estimate = Estimate.of(stages.pop("final"))

@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import ClassVar
+
 import numpy as np
 
-from ..basics.arrays import Array, Bools, Cells, Floats, Ints, divide
-from ..basics.gaps import flanks
-from ..basics.times import DAY, count_of, is_calendar
-from ..data.estimate import Estimate
-from ..screening.detection import RESET_SHARE
-from .kinds import FillAmounts
+from ...basics.arrays import Array, Bools, Cells, Floats, Ints, divide
+from ...basics.gaps import flanks
+from ...basics.options import Kind
+from ...basics.times import DAY, count_of, is_calendar
+from ..estimate import Estimate
+from .quantity import FillAmounts, Quantity
+from .sample import Specimen
 
+#: A running total has so many rises, hardly any small fall, and resets at no more than this share of its steps.
+_LEAST_RISES = 10
+_MOST_SMALL_FALLS = 0.02
+_MOST_RESETS = 0.1
+#: A total that falls below this share of its value was reset.
+_RESET_SHARE = 0.5
 #: Every step rises by at least this share of the largest total, so that a rise that nothing explains is spread evenly.
 _LEAST_RISE = 1e-9
 #: An amount below this share of the mean increment says nothing of a fill's error.
@@ -19,7 +29,43 @@ _NEGLIGIBLE = 0.1
 _REGULAR_RESETS = 0.8
 
 
-def increments(totals: Floats) -> Floats:
+@dataclass(frozen=True)
+class RunningTotal(Quantity):
+    """A sum that only falls when it is reset, such as that of a storage gauge."""
+
+    kind: ClassVar[Kind] = Kind.RUNNING_TOTAL
+    sign: ClassVar[str] = "The values only fall when they are reset, like running totals"
+    is_additive: ClassVar[bool] = False
+    can_blend: ClassVar[bool] = False
+
+    @classmethod
+    def recognise(cls, specimen: Specimen) -> bool | None:
+        earlier, later = specimen.successive
+        rises = np.count_nonzero(later > earlier)
+        resets = np.count_nonzero(_was_reset(earlier, later))
+        small_falls = np.count_nonzero(later < earlier) - resets
+        if len(specimen.series) < 2 * _LEAST_RISES or rises < _LEAST_RISES or small_falls > _MOST_SMALL_FALLS * rises:
+            return None
+        if resets > min(_MOST_RESETS * np.count_nonzero(earlier > 0), _RESET_SHARE * rises):
+            return None
+        # Every pixel of a stack may well rise for a season.
+        return specimen.of_stations
+
+    def as_amounts(self, matrix: Floats) -> Floats:
+        return _increments(matrix)
+
+    def as_drivers(self, name: str, matrix: Floats) -> dict[str, Floats]:
+        rises = np.diff(matrix, axis=0, prepend=np.nan)
+        return {f"{name} (rise)": np.where(rises >= 0, rises, np.nan)}
+
+    def fill(self, matrix: Floats, times: Array, cells: Cells, fill: FillAmounts) -> Estimate:
+        return _fill_totals(matrix, times, cells, fill)
+
+    def bounded_ends(self, ends: Floats, fills: Floats, matrix: Floats, times: Array, cells: Cells) -> Floats:
+        return ends.clip(*self.bounds).clip(*_bracket(matrix, times, cells, fills))
+
+
+def _increments(totals: Floats) -> Floats:
     """The rise since the step before; after a reset, the total itself. NaN unless both steps are known."""
     rises = np.full(totals.shape, np.nan)
     rises[1:] = np.where(_was_reset(totals[:-1], totals[1:]), totals[1:], np.diff(totals, axis=0)).clip(0)
@@ -27,10 +73,10 @@ def increments(totals: Floats) -> Floats:
 
 
 def _was_reset(earlier: Floats, later: Floats) -> Bools:
-    return (later < RESET_SHARE * earlier) & (later >= 0)
+    return (later < _RESET_SHARE * earlier) & (later >= 0)
 
 
-def fill_totals(totals: Floats, times: Array, cells: Cells, fill: FillAmounts) -> Estimate:
+def _fill_totals(totals: Floats, times: Array, cells: Cells, fill: FillAmounts) -> Estimate:
     """Estimate missing cells of times × places.
 
     The method fills the increments. Within a gap they are scaled to add up to the known rise across it.
@@ -69,7 +115,7 @@ def fill_totals(totals: Floats, times: Array, cells: Cells, fill: FillAmounts) -
 
 def _estimated_sums(totals: Floats, place: Ints, fill: FillAmounts) -> tuple[Floats, float]:
     """The running sums of the observed and the estimated increments; and a rise that is too small to matter."""
-    rises = increments(totals)
+    rises = _increments(totals)
     asked = np.isnan(rises) & np.isin(np.arange(totals.shape[1]), place) & ~np.isnan(rises).all(axis=0)
     filled = rises.copy()
     if asked.any():
@@ -102,7 +148,7 @@ def _reset_steps(totals: Floats, times: Array) -> Bools:
     return resets
 
 
-def bracket(totals: Floats, times: Array, cells: Cells, values: Floats) -> tuple[Floats, Floats]:
+def _bracket(totals: Floats, times: Array, cells: Cells, values: Floats) -> tuple[Floats, Floats]:
     """The bounds on each filled total: the readings around it, unless a reset may lie between."""
     before, after = flanks(totals, cells)
     place = cells % totals.shape[1]
