@@ -19,7 +19,7 @@ from .provenance import is_our_metadata
 from .replacing import Change, NotRestored, replaced, why_locked
 
 #: Added to a file's name, these name side files of an older output that would mislead beside the new one.
-_STALE_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
+_STALE_ENDINGS = (".aux.xml", ".ovr", ".msk", ".filled", "-wal", "-shm", "-journal")
 
 #: Closes whatever this program has open of some files, for the length of a block.
 Closing = Callable[[Sequence[Path]], AbstractContextManager[object]]

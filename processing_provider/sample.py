@@ -48,7 +48,7 @@ class SampleData(Algorithm):
                 (CORNER[0], 1.5 / columns, 0, CORNER[1] + 1, 0, -1 / rows),
                 spatial_reference("EPSG:4326").ExportToWkt(),
             )
-            write_stack(run.staged["OUTPUT_STACK"], stack, grid, "synthetic_ndvi", run.provenance)
+            write_stack(run.staged["OUTPUT_STACK"], stack, grid, "synthetic_ndvi", run.provenance.items)
             run.present(
                 "OUTPUT_STACK",
                 "Synthetic NDVI",

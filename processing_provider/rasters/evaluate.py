@@ -51,7 +51,7 @@ class DescribeRasters(Algorithm):
     def execute(self, run: Run) -> dict[str, Any]:
         (stack,) = self._source.stored(self._options, 0.4)
         progress = run.progress.part(0.4, 0.95)
-        with map_writer(run.staged["OUTPUT"], stack.series.grid, PLACE_FACTS, run.provenance) as writer:
+        with map_writer(run.staged["OUTPUT"], stack.series.grid, PLACE_FACTS, run.provenance.items) as writer:
             description, facts, series = describe_store(stack.store, writer.write_all, progress, self._source.budget)
         numbers = common.finish_description(run, description, "pixel", description.suspects.count)
         run.write_report(
@@ -99,7 +99,7 @@ class SimulateRasters(Algorithm):
 
     def execute(self, run: Run) -> dict[str, Any]:
         (stack,) = self._source.stored(self._options, 0.4)
-        with PunchOutputs(run.staged, stack, run.provenance, run.progress) as outputs:
+        with PunchOutputs(run.staged, stack, run.provenance.items, run.progress) as outputs:
             count = punch_store(stack.store, self._settled, outputs.take, run.progress.part(0.4, 1))
         run.progress.info(f"{count:,} of {stack.store.census.observed.sum():,} observed values are hidden.")
         dates = stack.series.dates[stack.series.written]
@@ -150,7 +150,7 @@ class CompareRasters(Algorithm):
         if "ERRORS" in run.staged:
             table = comparison.by_place()
             names = list(table["method"].unique())
-            write_errors(run.staged["ERRORS"], stack.series.grid, table, run.provenance, run.progress)
+            write_errors(run.staged["ERRORS"], stack.series.grid, table, run.provenance.items, run.progress)
             style = partial(
                 styles.size_raster,
                 band=names.index(winner["WINNER_NAME"]) + 1,

@@ -107,7 +107,7 @@ class RasterFill(Algorithm):
             stacks = self._source.stored(options, _READING_SHARE)
             filling = run.progress.part(_READING_SHARE, 0.97)
             summary = FillSummary(run, len(stacks))
-            with FillOutputs(paths, stacks, run.provenance, _companions(run), run.progress) as outputs:
+            with FillOutputs(paths, stacks, run.provenance.items, _companions(run), run.progress) as outputs:
                 for index, stack in enumerate(stacks):
                     progress = filling.part(index / len(stacks), (index + 1) / len(stacks))
                     if len(stacks) > 1:

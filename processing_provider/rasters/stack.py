@@ -75,6 +75,7 @@ class StackSource:
             if len(names) == 1 < len(findings.variables) and names[0].lower() not in run.input_name.lower():
                 run.input_name = f"{run.input_name} {names[0]}"
             drivers = self._find_drivers(folder / "unpacked" / "drivers", findings.series)
+            run.drivers = [name for name, _ in drivers]
             stacks = []
             for index, series in enumerate(findings.series):
                 if index:

@@ -125,6 +125,7 @@ class DriverSource:
                 drivers[f"{name} (raster)" if name in [field.name() for field in self._source.fields] else name] = (
                     values
                 )
+        self._run.drivers = list(drivers)
         if drivers:
             progress.info(f"The drivers are {listing(drivers, len(drivers))}.")
         return replace(layer, panel=replace(layer.panel, drivers=drivers))

@@ -15,14 +15,13 @@ from ...algorithms.basics.arrays import Bools
 from ...algorithms.basics.errors import counted, listing, require
 from ...algorithms.basics.progress import Progress
 from ...algorithms.data.panel import Panel
-from ...formats.provenance import in_words
 from ...formats.tables.write.precision import observed_decimals, rounded_fills
 from ...formats.tables.write.wide import StatusTable, write_flags, write_wide
 from ...formats.tables.write.workbook import write_workbook
+from ...ui.layer_provenance import write_metadata
 from ..support.base import Algorithm
 from ..support.run import Run
 from ..support.settings import Flag, explained
-from ..support.sinks import write_metadata
 from .layer import READING, StationSource, station_parameters
 
 _TEXT_ENDINGS = (".csv", ".txt")
@@ -103,10 +102,10 @@ class ExportSeries(Algorithm):
         if flags and run["ROUND"]:
             panel = _rounded(panel, flags.where("observed"), run.progress)
         if is_workbook:
-            write_workbook(panel, flags, path, in_words(run.provenance), run.progress.part(0.55, 0.95))
+            write_workbook(panel, flags, path, run.provenance.abstract, run.progress.part(0.55, 0.95))
         else:
             write_wide(panel, path, run.progress.part(0.55, 0.95))
-            write_metadata(path, in_words(run.provenance))
+            write_metadata(path, run.provenance)
         if flags and "FLAGS" in run.staged:
             write_flags(panel, flags, run.staged["FLAGS"], run.progress.part(0.95, 1))
         return {}

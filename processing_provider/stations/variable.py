@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import html
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from qgis.core import QgsProviderRegistry
-
-from ...formats.provenance import is_our_metadata, settings_in
+from ...ui.layer_provenance import provenance_of
 
 #: The keys among an output's recorded settings. ``FIELD_UNITS`` maps each further field to its unit.
 VARIABLE = "VARIABLE"
@@ -37,7 +33,7 @@ def variable_of(layer: Any, field: str = "value") -> Variable:
     -------
     Variable
     """
-    settings = settings_in(_abstract(layer)) if layer else {}
+    settings = provenance_of(layer).settings
     if field in (settings.get("VALUE_FIELD", "value"), "filled"):
         return Variable(str(settings.get(VARIABLE, "")), str(settings.get(UNIT, "")))
     if field.removesuffix("_filled") in str(settings.get("MORE_FIELDS", "")).split(";"):
@@ -50,15 +46,5 @@ def observed_field(layer: Any, asked: str) -> str:
     """The field with a filled layer's observations, if ``asked`` is its fills or the default; else an empty text."""
     if not layer or asked not in ("", "value", "filled") or not {"filled", "status"} <= set(layer.fields().names()):
         return ""
-    field = str(settings_in(_abstract(layer)).get("VALUE_FIELD", "value"))
+    field = str(provenance_of(layer).settings.get("VALUE_FIELD", "value"))
     return field if field in layer.fields().names() else ""
-
-
-def _abstract(layer: Any) -> str:
-    """Processing opens a file without the metadata that lies beside it."""
-    if abstract := layer.metadata().abstract() or layer.dataProvider().layerMetadata().abstract():
-        return str(abstract)
-    path = Path(QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path") or "")
-    if path.name and is_our_metadata(side_file := path.with_suffix(".qmd")):
-        return html.unescape(side_file.read_text("utf-8", "replace").partition("<abstract>")[2])
-    return ""

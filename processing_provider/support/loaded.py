@@ -19,11 +19,11 @@ from qgis.PyQt.QtCore import QCoreApplication, QEvent, QThread
 
 from ...algorithms.basics.errors import require
 from ...formats.inputs import files_behind, identity, same_file
-from ...formats.provenance import MADE_BY
+from ...formats.provenance import Provenance
+from ...ui.layer_provenance import describe_layer
 from ...ui.layer_times import has_times
 from .destinations import Destination
 from .guard import file_of, table_of
-from .loading import describe_layer
 from .threads import call_on
 
 
@@ -151,7 +151,7 @@ class LoadedLayers:
             # An open attribute table leaves a reader in the layer's pool, which QGIS has marked for later deletion.
             QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
-    def finish(self, abstract: str, styles: Mapping[str, Any]) -> None:
+    def finish(self, record: Provenance, styles: Mapping[str, Any]) -> None:
         """After the commit, on the thread that started the run: bring the layers of the outputs up to date.
 
         ``styles`` has the function that styles each output, or ``None``.
@@ -161,7 +161,7 @@ class LoadedLayers:
         with self.closed(list(self._missed)):
             self._missed.clear()
         for store in self._stores:
-            call_on(store.thread(), partial(self._describe, store, abstract, styles), or_later=True)
+            call_on(store.thread(), partial(self._describe, store, record, styles), or_later=True)
 
     def release_inputs(self, layer_ids: Iterable[str]) -> None:
         """Close the readers of inputs that were loaded for the run alone, so that a later run can replace them."""
@@ -170,7 +170,7 @@ class LoadedLayers:
             for layer_id in layer_ids:
                 _close_idle_readers(store.mapLayer(layer_id))
 
-    def _describe(self, store: Any, abstract: str, styles: Mapping[str, Any]) -> None:
+    def _describe(self, store: Any, record: Provenance, styles: Mapping[str, Any]) -> None:
         for layer in _layers_of(store, [Path(place.text) for place in self._destinations.values()]):
             if output := self._output_shown_by(layer):
                 # A style of ours holds the older run's dates and shares.
@@ -179,8 +179,7 @@ class LoadedLayers:
                     layer.triggerRepaint()
                 if isinstance(layer, QgsVectorLayer):
                     layer.removeSelection()  # the same ids may be other rows
-                if layer.metadata().abstract().startswith(MADE_BY):
-                    describe_layer(layer, abstract)
+                describe_layer(layer, record)
 
 
 def _reopen(store: Any, layers: list[_Closed]) -> None:

@@ -8,6 +8,8 @@ from typing import Any
 
 from qgis.core import QgsProcessingContext, QgsProcessingLayerPostProcessorInterface, QgsProcessingUtils, QgsRasterLayer
 
+from ...formats.provenance import Provenance
+from ...ui.layer_provenance import describe_layer
 from .result_group import ResultGroup
 
 #: A post-processor silently does nothing once Python has dropped its last reference.
@@ -16,11 +18,11 @@ _waiting: list[_Finisher] = []
 
 @dataclass(frozen=True)
 class Look:
-    """The name, the style and the abstract that an output gets when it is loaded."""
+    """The name, the style and the record that an output gets when it is loaded."""
 
     name: str
     style: Callable[[Any], None] | None
-    abstract: str
+    record: Provenance
 
 
 class _Finisher(QgsProcessingLayerPostProcessorInterface):
@@ -32,19 +34,12 @@ class _Finisher(QgsProcessingLayerPostProcessorInterface):
         self.done = False
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        describe_layer(layer, self._look.abstract)
+        describe_layer(layer, self._look.record)
         if self._look.style:
             self._look.style(layer)
             layer.triggerRepaint()  # it may be on the map already, from an earlier run
         self.done = True
         self._group.add(self._output, layer)
-
-
-def describe_layer(layer: Any, abstract: str) -> None:
-    """Set the abstract in a layer's metadata, which a project keeps."""
-    metadata = layer.metadata()
-    metadata.setAbstract(abstract)
-    layer.setMetadata(metadata)
 
 
 def raster_layer_id(context: Any, source: str, name: str) -> str:

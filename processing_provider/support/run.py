@@ -20,7 +20,7 @@ from qgis.core import (
 from ...algorithms.basics.errors import InputError, require
 from ...algorithms.basics.pace import paced
 from ...algorithms.basics.progress import Progress
-from ...formats.provenance import in_words, provenance
+from ...formats.provenance import Provenance
 from ...formats.rasters.write.writer import check_format
 from ...formats.staging import Staging
 from ...ui.parameter_names import Label, with_labels
@@ -74,7 +74,7 @@ class Run:
     """One run of an algorithm, from its parameters to its outputs.
 
     ``values`` holds each setting as models store it. ``staged`` holds the path that each output is written to,
-    and ``results`` the name that it has in the end.
+    and ``results`` the name that it has in the end. ``quantities`` and ``drivers`` go into the outputs' record.
     """
 
     def __init__(
@@ -108,6 +108,8 @@ class Run:
         self._staging: Staging | None = None
         self.progress = Progress()
         self.warnings: list[str] = []
+        self.quantities: dict[str, dict[str, Any]] = {}
+        self.drivers: list[str] = []
         self.staged: dict[str, Path] = {}
         self.results: dict[str, Any] = {}
         self._parts_to_load: dict[str, str] = {}
@@ -173,9 +175,10 @@ class Run:
         return {name: value for name, value in self.values.items() if name not in _UNRECORDED}
 
     @property
-    def provenance(self) -> dict[str, str]:
-        """The metadata of every output."""
-        return provenance(self.algorithm.id(), self._recorded)
+    def provenance(self) -> Provenance:
+        """The record that every output carries."""
+        given = {name: value for name, value in self._recorded.items() if value not in (None, "")}
+        return Provenance(self.algorithm.id(), given, self.quantities, self.drivers)
 
     def write_report(self, page: Callable[[], Page]) -> None:
         """Make the report, if one is wanted."""
@@ -198,8 +201,7 @@ class Run:
 
     def load_results(self, context: Any, feedback: Any) -> None:
         """Have QGIS load the outputs that were asked for. It is called on the main thread, after the commit."""
-        abstract = in_words(self.provenance)
-        self._loaded.finish(abstract, {output: style for output, (_, style) in self._looks.items()})
+        self._loaded.finish(self.provenance, {output: style for output, (_, style) in self._looks.items()})
         self._loaded.release_inputs(self.guard.layer_ids)
         asked = {output: self.parameters[output] for output in self._looks if self._is_to_load(output)}
         self._save_styles(asked, feedback)
@@ -213,7 +215,7 @@ class Run:
             part = self._parts_to_load.get(output)
             source = raster_layer_id(context, part, name) if part else self.results[output]
             definition = self.algorithm.parameterDefinition(output)
-            load_later(context, source, definition, value, Look(name, style, abstract), group)
+            load_later(context, source, definition, value, Look(name, style, self.provenance), group)
 
     def _is_to_load(self, output: str) -> bool:
         asked = self.parameters.get(output)

@@ -17,12 +17,10 @@ from qgis.core import (
     QgsField,
     QgsFields,
     QgsGeometry,
-    QgsLayerMetadata,
     QgsProcessingUtils,
     QgsVectorFileWriter,
 )
 from qgis.PyQt import sip
-from qgis.PyQt.QtXml import QDomDocument
 
 from ...algorithms.basics.arrays import Array
 from ...algorithms.basics.errors import InputError, require
@@ -31,13 +29,13 @@ from ...algorithms.basics.times import distinct_times, has_clock
 from ...formats.bulk.csv_writer import append_rows
 from ...formats.bulk.geopackage_writer import fill_table, index_table
 from ...formats.bulk.rows import BATCH, Rows, map_distinct, objects
-from ...formats.provenance import in_words, stamp_geopackage
+from ...formats.provenance import stamp_geopackage
 from ...formats.spreadsheet_text import as_plain_text
 from ...formats.written import require_whole
 from ...ui import compat
+from ...ui.layer_provenance import describe_layer, write_metadata
 from ...ui.qt_times import qt_date_times, qt_dates
 from .habits import utc_ending
-from .loading import describe_layer
 from .run import Run
 
 #: Of the time that a long GeoPackage takes, this share goes to its rows and the rest to its indexes.
@@ -233,7 +231,7 @@ def _finish_file(run: Run, output: str, schema: Schema, count: int, progress: Pr
     if vector_driver(output, path) == "GPKG":
         stamp_geopackage(path, run.provenance)
     else:
-        write_metadata(path, in_words(run.provenance))
+        write_metadata(path, run.provenance)
 
 
 def _adder(sink: Any, problem: str) -> _Add:
@@ -259,7 +257,7 @@ def _other_sink(run: Run, output: str, schema: Schema) -> Iterator[_Add]:
     yield _adder(sink, f"{output} cannot be written")
     sink.flushBuffer()
     if layer := QgsProcessingUtils.mapLayerFromString(source, run.context, False):
-        describe_layer(layer, in_words(run.provenance))
+        describe_layer(layer, run.provenance)
     run.results[output] = source
 
 
@@ -349,14 +347,3 @@ def _as_cells(features: list[QgsFeature], columns: Sequence[int]) -> list[QgsFea
             elif isinstance(value, str) and (plain := as_plain_text(value)) != value:
                 feature.setAttribute(index, plain)
     return features
-
-
-def write_metadata(path: Path, abstract: str) -> None:
-    """Write an abstract to QGIS's .qmd file beside a staged output, for a format that cannot hold one."""
-    metadata = QgsLayerMetadata()
-    document = QDomDocument("qgis")
-    metadata.setAbstract(abstract)
-    root = document.createElement("qgis")
-    document.appendChild(root)
-    metadata.writeMetadataXml(root, document)
-    path.with_suffix(".qmd").write_text(document.toString(), "utf-8")

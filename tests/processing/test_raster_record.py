@@ -9,6 +9,7 @@ from osgeo import gdal
 
 from gapmend.formats.rasters.bands import RasterSource
 from gapmend.formats.rasters.read.pixel import pixel_at, read_pixel
+from gapmend.formats.rasters.write import record
 
 STACK, _ = images()
 PIXELS = [(0, 0), (5, 20), (23, 27), (12, 3)]
@@ -45,6 +46,29 @@ def test_the_record_outlasts_pyramids_and_a_copy_says_unknown(run):
     gdal.Translate("copy.tif", "out.tif")
     assert np.isnan(filled_at("copy.tif")).all()
     assert not filled_at("a.tif").any()
+
+
+def test_the_record_is_metadata_and_never_describes_other_cells(run, monkeypatch):
+    monkeypatch.setattr(record, "_ATTRIBUTE_BYTES", 100)
+    gaps = fill(run, "out.tif", VALIDATE=False)
+    for name, window in (("whole.tif", None), ("clipped.tif", [0, 0, 30, 24])):
+        gdal.Translate(name, "out.tif", srcWin=window).SetMetadata(
+            gdal.Open("out.tif").GetMetadata("gapmend"), "gapmend"
+        )
+    assert np.array_equal(filled_at("whole.tif"), gaps)
+    assert np.isnan(filled_at("clipped.tif")).all()
+
+
+def test_a_long_record_lies_beside_the_file_until_that_is_replaced(run, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(record, "_MOST_METADATA_BYTES", 100)
+        gaps = fill(run, "out.tif", VALIDATE=False)
+    assert np.array_equal(filled_at("out.tif"), gaps)
+    Path("out.tif.filled").write_bytes(Path("out.tif.filled").read_bytes() + b"more")
+    assert np.isnan(filled_at("out.tif")).all()
+    fill(run, "out.tif", VALIDATE=False)
+    assert np.array_equal(filled_at("out.tif"), gaps)
+    assert not Path("out.tif.filled").exists()
 
 
 @pytest.mark.parametrize("companion", ["STATUS", "UNCERTAINTY"])

@@ -9,7 +9,7 @@ import pytest
 from examples import images, long_table, network, write_points, write_tif
 from running import ROOT, at_the_desktop
 
-from gapmend.formats.provenance import settings_in
+from gapmend.formats.provenance import read_provenance
 
 
 def test_a_session_of_reruns_and_an_unloading(tmp_path, monkeypatch):
@@ -27,7 +27,7 @@ def test_a_session_of_reruns_and_an_unloading(tmp_path, monkeypatch):
         assert seen[kind]["shown"] == seen[kind]["on disk"] != seen[kind]["before"], (kind, seen[kind]["log"])
     for kind in ("gpkg", "shp", "table"):
         assert (seen[kind]["added"], seen[kind]["renderer"]) == (0, "RuleRenderer")
-        assert settings_in(seen[kind]["abstract"])["RULE"] == 3
+        assert read_provenance("", texts=[seen[kind]["abstract"]]).settings["RULE"] == 3
     for kind in ("tif", "nc"):
         assert (seen[kind]["added"], seen[kind]["renderer"]) == (0, "singlebandpseudocolor")
     assert pd.read_csv("exported.csv", index_col=0).sum().sum() == pytest.approx(seen["gpkg"]["on disk"], abs=0.001)

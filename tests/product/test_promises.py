@@ -1,6 +1,6 @@
-"""All that release 1.0.0 wrote still opens, and its models and its library's names still work.
+"""All that each release wrote still opens, and its models and its library's names still work.
 
-The release is taken from git's history and run, so nothing here rests on a memory of what it did.
+Each release is taken from git's history and run, so nothing here rests on a memory of what it did.
 """
 
 import json
@@ -20,25 +20,39 @@ from running import ROOT, environment, qgis_process
 from gapmend import algorithms
 from gapmend.ui.inspector.series import pixel_series, write_csv
 from gapmend.ui.inspector.stations import Stations
+from gapmend.ui.layer_provenance import provenance_of
 
-RELEASE = "41147b2"
-SCRIPT = Path(__file__).with_name("release_1_0_0.py")
+COMMITS = {"1.0.0": "41147b2", "1.1.0": "be86e43"}
+SCRIPT = Path(__file__).with_name("old_release.py")
 PANEL = network(6, 120)[0]
 STACK, TRUTH = images((12, 14))
 WIDE = pd.DataFrame(PANEL.values, pd.DatetimeIndex(PANEL.times, name="date"), list(PANEL.stations))
 
 
+SPIKED = PANEL.values.copy()
+SPIKE = int(np.flatnonzero(~np.isnan(PANEL.values[:, 2]))[40])
+SPIKED[SPIKE, 2] = 500
+#: The models that have run. Releases may share one, and qgis_process is slow to start.
+MODELS_RUN = set()
+
+
+@pytest.fixture(scope="module", params=COMMITS)
+def release(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def released(tmp_path_factory):
+def released(release, tmp_path_factory):
     """A folder with the release in plugins/gapmend, and what it wrote in files."""
     folder = tmp_path_factory.mktemp("released")
     files = folder / "files"
     files.mkdir()
     archive = folder / "release.tar"
-    subprocess.run(["git", "-C", ROOT, "archive", "--prefix=gapmend/", "-o", archive, RELEASE], check=True)
+    subprocess.run(["git", "-C", ROOT, "archive", "--prefix=gapmend/", "-o", archive, COMMITS[release]], check=True)
     shutil.unpack_archive(archive, folder / "plugins")
     WIDE.to_csv(files / "wide.csv")
     write_points(files / "gauges.gpkg", long_table(PANEL), PANEL)
+    write_points(files / "spiked.gpkg", long_table(PANEL.with_values(SPIKED)), PANEL)
     write_tif(files / "ndvi.tif", STACK.values, STACK.dates)
     variables = environment(PYTHONPATH=str(folder / "plugins"), QT_QPA_PLATFORM="offscreen")
     subprocess.run([sys.executable, SCRIPT], cwd=files, env=variables, check=True)
@@ -82,7 +96,8 @@ def takes_the_same_calls(before, now):
     return places[1][: len(places[0])] == places[0] and names[0] <= names[1] and required[1] <= required[0]
 
 
-def test_the_python_of_its_manual_runs(released, capsys):
+def test_the_python_of_its_manual_runs(released, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     manual = (released / "plugins" / "gapmend" / "docs" / "library.md").read_text("utf-8")
     exec("\n".join(block.partition("```")[0] for block in manual.split("```python")[1:]), {})
     assert "Scores(" in capsys.readouterr().out
@@ -99,6 +114,20 @@ def test_its_station_layers_are_exported_filled_again_and_replaced(old_files, ru
     assert (again["status"] != "observed").tolist() == np.isnan(PANEL.values.T).ravel().tolist()
     run("stationsimple", INPUT="gauges.gpkg", OUTPUT=name, VALIDATE=False)
     assert "belongs to something else" not in run.log
+
+
+@pytest.mark.parametrize("kind", ["gpkg", "shp", "csv"])
+def test_its_records_are_read(release, old_files, kind):
+    record = provenance_of(QgsVectorLayer(f"stations_{kind}.{kind}"))
+    assert (record.version, record.release, record.algorithm) == (1, release, "gapmend:stationcutoff")
+    assert (record.settings["LEVEL"], record.settings["ID_FIELD"]) == (0.8, "station")
+
+
+def test_its_unit_is_carried_on(release, old_files, run):
+    if release == "1.0.0":  # it knew no units
+        return
+    run("stationsimple", INPUT="with_unit.csv", OUTPUT="today.gpkg", VALIDATE=False)
+    assert provenance_of(QgsVectorLayer("today.gpkg")).settings["UNIT"] == "mm"
 
 
 def test_its_tables_are_imported(old_files, run):
@@ -121,7 +150,7 @@ def test_its_stations_are_inspected(old_files, kind):
 
 
 @pytest.mark.parametrize("kind", ["tif", "nc"])
-def test_its_rasters_are_inspected_and_filled_again(old_files, run, kind):
+def test_its_rasters_are_inspected_and_filled_again(release, old_files, run, kind):
     status = read_raster(f"STATUS.{kind}")
     row, column = np.unravel_index((status == 1).sum(axis=0).argmax(), status.shape[1:])
     point = QgsPointXY(10.005 + 0.01 * column, 48.995 - 0.01 * row)
@@ -131,7 +160,13 @@ def test_its_rasters_are_inspected_and_filled_again(old_files, run, kind):
 
     alone = pixel_series(load(QgsRasterLayer, "alone.tif"), point)
     write_csv(alone, Path("pixel.csv"))
-    assert set(pd.read_csv("pixel.csv")["status"]) - {"unfilled"} == {"unknown"}
+    if release == "1.0.0":  # it kept no record of the filled cells
+        assert set(pd.read_csv("pixel.csv")["status"]) - {"unfilled"} == {"unknown"}
+    else:
+        assert pd.read_csv("pixel.csv")["status"].tolist() == series.status.tolist()
+        Path("elsewhere").mkdir()
+        moved = load(QgsRasterLayer, shutil.copy(f"OUTPUT.{kind}", "elsewhere"))
+        assert pixel_series(moved, point).status.tolist() == series.status.tolist()
 
     old = read_raster(f"OUTPUT.{kind}")
     found = run("rastertemporal", INPUT=f"OUTPUT.{kind}", OUTPUT="again.tif", VALIDATE=False)
@@ -141,6 +176,10 @@ def test_its_rasters_are_inspected_and_filled_again(old_files, run, kind):
 
 def test_its_models_run(released, old_files):
     models = released / "plugins" / "gapmend" / "models"
+    texts = tuple(path.read_bytes() for path in sorted(models.glob("*.model3")))
+    if texts in MODELS_RUN:
+        return
+    MODELS_RUN.add(texts)
     outputs = {"describe:gaps": "gaps.gpkg", "fill:filled series": "series.gpkg", "export:wide table": "result.csv"}
     reports = {"describe:gap report": "gaps.html", "fill:fill report": "fill.html"}
     qgis_process(str(models / "import_describe_fill_export.model3"), table="wide.csv", **outputs, **reports)

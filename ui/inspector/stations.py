@@ -13,10 +13,9 @@ from ...algorithms.basics.arrays import Array, Floats
 from ...algorithms.basics.errors import InputError, require
 from ...algorithms.basics.flags import Mark
 from ...formats.dates import read_times
-from ...formats.inputs import METADATA, file_in
 from ...formats.numbers import read_numbers
-from ...formats.provenance import our_abstract, settings_in
 from ..compat import is_null
+from ..layer_provenance import provenance_of
 from ..layer_times import has_times
 from ..qt_times import from_qt_dates, time_text
 from ..station_style import at_first_time
@@ -24,13 +23,6 @@ from .series import InspectedSeries
 
 _ADDED = "filled", "status", "lower", "upper", "note"
 _STATISTICS = "mean", "sum", "minimum", "maximum", "above"
-
-
-def _settings_of(layer: Any) -> dict[str, Any]:
-    """The settings that made a layer: from its abstract, or from the file beside it that QGIS does not always load."""
-    file = file_in(layer.source()) if layer.providerType() == "ogr" else None
-    beside = our_abstract(file.with_suffix(METADATA)) if file and file.suffix.lower() != ".gpkg" else ""
-    return settings_in(layer.metadata().abstract() or layer.dataProvider().layerMetadata().abstract() or beside)
 
 
 def _texts(cells: Sequence[Any]) -> Array:
@@ -54,7 +46,7 @@ class Stations:
 
     def __init__(self, layer: Any) -> None:
         self._layer = layer
-        self._settings = _settings_of(layer)
+        self._settings = provenance_of(layer).settings
         self._names = layer.fields().names()
         self._id = self._settings.get("ID_FIELD", "station")
         self._time = self._settings.get("TIME_FIELD", "time")

@@ -10,7 +10,7 @@ from osgeo import gdal
 from ....algorithms.basics.arrays import Array, Floats
 from ....algorithms.basics.notes import Note
 from ....algorithms.pipeline.tiling.windows import Window
-from ...provenance import SETTINGS
+from ...provenance import Provenance
 from ..bands import Band, RasterSource, open_raster
 from ..discover.dating import find_dates
 from ..discover.listing import list_bands, subdatasets
@@ -61,11 +61,10 @@ def unit_at(source: RasterSource, band: int) -> str:
     return str(dataset.GetRasterBand(band).GetUnitType() or "")
 
 
-def _filled(bands: list[Band], window: Window, items: dict[str, str], found: dict[str, Floats]) -> Floats:
-    algorithm = items.get("GAPMEND_ALGORITHM", "").rpartition(":")[2]
-    if not algorithm or algorithm in _NO_FILLS:
+def _filled(bands: list[Band], window: Window, record: Provenance | None, found: dict[str, Floats]) -> Floats:
+    if not record or record.algorithm.rpartition(":")[2] in _NO_FILLS:
         return np.zeros(len(bands))
-    recorded = filled_bands(bands[0].file, bands[0].variable, window.top, window.left)
+    recorded = filled_bands(bands[0], window.top, window.left)
     if recorded is not None:
         return np.isin([band.number - 1 for band in bands], recorded).astype(np.float64)
     if "STATUS" in found:
@@ -87,14 +86,15 @@ def read_pixel(source: RasterSource, row: int, column: int, shown: int = 1) -> t
     variable = bands[min(shown, len(bands)) - 1].variable
     bands = [band for band in bands if band.variable == variable]
     items = _items(source)
+    record = Provenance.from_items(items)
     found = {"OUTPUT": _values(bands, window)}
     for name in _COMPANIONS:
         other = RasterSource(str(source.file.parent / items.get(f"GAPMEND_{name}", "")))
         # A file of that name may have been written since, by another run.
-        if other.file.is_file() and _items(other).get(SETTINGS) == items.get(SETTINGS):
+        if other.file.is_file() and Provenance.from_items(_items(other)) == record:
             theirs = _companion_bands(other, name, bands)
             if theirs:
                 found[name] = _values(theirs, window)
-    found["FILLED"] = _filled(bands, window, items, found)
+    found["FILLED"] = _filled(bands, window, record, found)
     dates = find_dates(bands)
     return dates[0] if dates else np.arange(1, len(bands) + 1), found

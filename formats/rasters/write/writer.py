@@ -47,7 +47,7 @@ class RasterWriter:
         self._layouts = layouts
         with checked(self._problem, _REMEDY):
             self._file = _NetCdf(path, layouts) if is_netcdf(path) else _GeoTiff(path, layouts, threads)
-        self._record = FillRecord(path.parent) if layouts[0].recorded else None
+        self._record = FillRecord(path.parent, layouts[0].grid.shape) if layouts[0].recorded else None
 
     def __enter__(self) -> RasterWriter:
         return self
@@ -134,11 +134,11 @@ class _GeoTiff:
             self._dataset.FlushCache()
         finally:
             self._dataset = None
-        if record:
-            record.into_geotiff(self._path)
         if self._classes and (self._classes.colours or self._classes.names):
             side_file = self._path.with_name(f"{self._path.name}.aux.xml")
             side_file.write_text(self._classes.side_file(len(self._numbers[0])), "utf-8")
+        if record:  # last, as GDAL before 3.4.2 adds long metadata to that side file
+            record.into_geotiff(self._path)
 
 
 class _NetCdf:

@@ -1,4 +1,4 @@
-"""Run with release 1.0.0 on the path: it writes that release's outputs, and describes its library."""
+"""Run with an earlier release on the path: it writes that release's outputs, and describes its library."""
 
 import dataclasses
 import enum
@@ -23,6 +23,11 @@ RUNS = [
         for kind in ("tif", "nc")
     ),
     ("rastertemporal", {"INPUT": "ndvi.tif", "OUTPUT": "alone.tif", "MAX_GAP": 1, "VALIDATE": False}),
+]
+#: What only release 1.1.0 and later ones can do.
+LATER_RUNS = [
+    ("importseries", {"INPUT": "wide.csv", "OUTPUT": "with_unit.csv", "UNIT": "mm"}),
+    ("stationsimple", {"INPUT": "spiked.gpkg", "OUTPUT": "suspects.gpkg", "SUSPECTS": 1, "VALIDATE": False}),
 ]
 
 
@@ -58,7 +63,7 @@ def main():
 
     provider = Provider()
     provider.refreshAlgorithms()
-    for name, parameters in RUNS:
+    for name, parameters in RUNS + (LATER_RUNS if provider.versionInfo() != "1.0.0" else []):
         provider.algorithm(name).create().run(parameters, QgsProcessingContext(), QgsProcessingFeedback(), {}, False)
     library = {name: describe(getattr(algorithms, name)) for name in algorithms.__all__}
     Path("library.json").write_text(json.dumps({"file": algorithms.__file__, "names": library}))
