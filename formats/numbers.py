@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..algorithms.basics.arrays import Array, Floats
-from ..algorithms.basics.errors import InputError, RowError
+from ..algorithms.basics.errors import RowError
 from ..algorithms.basics.progress import Progress
 from .codes import can_be_listed
 
@@ -255,13 +255,3 @@ def read_numbers(texts: Array, mark: DecimalMark = DecimalMark.DETECT) -> Floats
     reader = NumberReader(mark)
     reader.add(np.asarray(texts, dtype=object))
     return reader.finish(Progress())
-
-
-def parse_list(text: str, parameter: str) -> tuple[float, ...]:
-    """A parameter's comma-separated numbers."""
-    try:
-        return tuple(float(part) for part in re.split(r"[,;\s]+", text) if part)
-    except ValueError:
-        raise InputError(
-            f"{parameter} is '{text}'. Give numbers with commas between them, such as -999, 0.5."
-        ) from None

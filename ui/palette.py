@@ -9,8 +9,6 @@ LAND = "#b9b2a4"
 #: The ring around a picked place, which stands out on the ramps of values.
 PICKED = "#ff1f8f"
 
-STATUS_COLOURS = {"observed": BLUE, "filled": ORANGE, "unfilled": BLACK}
-
 
 class Theme(NamedTuple):
     """The colours of a chart that depend on its background."""

@@ -14,9 +14,9 @@ from ...algorithms.basics.progress import Progress
 from ...algorithms.basics.times import time_labels
 from ...algorithms.data.panel import Panel
 from ...algorithms.data.timeline import Timeline
+from ..archives import unpacked
 from ..words import has_role, key, plain
 from .containers import netcdf
-from .containers.archives import unpacked
 from .containers.rows import Sheet
 from .containers.sheet import WORKBOOK_SUFFIXES
 from .layout.names import split_unit

@@ -13,12 +13,12 @@ import numpy as np
 from ...algorithms.basics.errors import InputError, counted, listing, require
 from ...algorithms.basics.progress import Progress
 from ...algorithms.basics.times import time_labels
+from ...formats.archives import unpacked
 from ...formats.rasters.discover.account import log_findings
 from ...formats.rasters.discover.findings import Findings, InputLayers, examine
 from ...formats.rasters.discover.sources import RasterSource, find_files, is_collection, unpack
 from ...formats.rasters.discover.variables import find_variables
 from ...formats.rasters.settings import SeriesSettings
-from ...formats.tables.containers.archives import unpacked
 from ...formats.tables.containers.netcdf import is_netcdf
 from ...formats.tables.containers.rows import Sheet
 from ...formats.tables.containers.sheet import open_sheets

@@ -5,20 +5,16 @@ from __future__ import annotations
 import glob
 import re
 import shutil
-import tarfile
-import zipfile
-import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from gzip import GzipFile
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
 
 from osgeo import gdal
 
 from ....algorithms.basics.errors import InputError, require
 from ....algorithms.basics.progress import Progress
+from ...archives import members
 from ...gdal_calls import checked
 from ...inputs import file_in, paths_in
 from .names import natural_key
@@ -34,7 +30,6 @@ _OTHER_SUFFIXES = frozenset(
 #: GDAL reads these formats only from real files, on most systems.
 _UNPACKED_SUFFIXES = frozenset(".nc .nc4 .cdf .hdf .h4 .h5 .he5 .hdf5".split())
 _ARCHIVES = {".zip": "/vsizip/", ".tar": "/vsitar/", ".tgz": "/vsitar/", ".tar.gz": "/vsitar/"}
-_COPY_BYTES = 8_000_000
 
 Ranges = tuple[tuple[float, float], ...]
 
@@ -158,45 +153,19 @@ def unpack(sources: Sequence[RasterSource], folder: Path, progress: Progress) ->
         if not (path.lower().endswith((".gz", *_ARCHIVES)) and Path(path).is_file()):
             found.append(source)
             continue
-        before = len(found)
-        try:
-            for member, name, opener in _members(path):
-                if not _is_raster(name) or _archive_prefix(name):
-                    others.append(member)
-                    continue
-                if PurePosixPath(member).suffix.lower() in _UNPACKED_SUFFIXES:
-                    target = folder / f"{number}-{len(found)}" / Path(path).stem / PurePosixPath(member).name
-                    name = _copy(opener(), target, progress)
-                found.append(replace(source, path=name))
-        except (zipfile.BadZipFile, tarfile.TarError, EOFError, zlib.error, NotImplementedError) as error:
-            raise InputError(f"'{path}' cannot be unpacked: {error}. Download it again, or unpack it.") from None
-        require(len(found) > before, f"'{path}' holds no raster. Remove it from the input.")
+        prefix = _archive_prefix(path)
+        rasters = {}
+        for member, copy_into in members(Path(path), progress):
+            name = f"{prefix}{path}/{member}" if prefix else _gunzipped(path)
+            if not _is_raster(name) or _archive_prefix(name):
+                others.append(member)
+            elif PurePosixPath(member).suffix.lower() in _UNPACKED_SUFFIXES:
+                rasters[member] = str(copy_into(folder / f"{number}-{len(rasters)}" / Path(path).stem))
+            else:
+                rasters[member] = name
+        require(rasters, f"'{path}' holds no raster. Remove it from the input.")
+        found += [replace(source, path=rasters[member]) for member in sorted(rasters, key=natural_key)]
     return found, others
-
-
-def _members(path: str) -> Iterator[tuple[str, str, Any]]:
-    """Each member's own name, its name for GDAL, and a function that opens it."""
-    prefix = _archive_prefix(path)
-    if not prefix:
-        yield Path(path).stem, _gunzipped(path), lambda: GzipFile(path)
-    elif prefix == "/vsizip/":
-        with zipfile.ZipFile(path) as zipped:
-            for name in sorted((name for name in zipped.namelist() if not name.endswith("/")), key=natural_key):
-                yield name, f"{prefix}{path}/{name}", lambda name=name: zipped.open(name)
-    else:
-        with tarfile.open(path) as tarred:
-            for item in sorted((item for item in tarred if item.isfile()), key=lambda item: natural_key(item.name)):
-                name = item.name.removeprefix("./")
-                yield name, f"{prefix}{path}/{name}", lambda item=item: tarred.extractfile(item)
-
-
-def _copy(member: IO[bytes], target: Path, progress: Progress) -> str:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with member, target.open("wb") as file:
-        while part := member.read(_COPY_BYTES):
-            progress.check()
-            file.write(part)
-    return str(target)
 
 
 def discard(folder: Path) -> None:

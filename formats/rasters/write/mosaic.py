@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import html
+import math
+
+from osgeo import gdal
 
 from ..bands import Band
 from ..series import ImageSeries
@@ -20,16 +23,17 @@ def stack_as_vrt(series: ImageSeries) -> str:
     grid = series.grid
     if len(bands) > _MOST_SCENES or not all(_can_show(band, series) for band in bands):
         return ""
-    parts = [f'<VRTDataset rasterXSize="{grid.shape[1]}" rasterYSize="{grid.shape[0]}">']
+    dataset = gdal.GetDriverByName("VRT").Create("", *grid.shape[::-1], len(series.images), gdal.GDT_Float32)
     if grid.is_placed:
-        transform = ",".join(repr(float(number)) for number in grid.transform)
-        parts.append(f"<SRS>{html.escape(grid.working_crs, False)}</SRS><GeoTransform>{transform}</GeoTransform>")
+        dataset.SetProjection(grid.working_crs)
+        dataset.SetGeoTransform(grid.transform)
     for number, (image, date) in enumerate(zip(series.images, series.dates.astype(str)), 1):
-        parts.append(f'<VRTRasterBand dataType="Float32" band="{number}"><NoDataValue>nan</NoDataValue>')
-        parts.append(f"<Description>{date.removesuffix('T00:00:00')}</Description>")
-        parts += [_source(band, series) for band in reversed(image)]  # the last is drawn on top
-        parts.append("</VRTRasterBand>")
-    return "".join([*parts, "</VRTDataset>"])
+        target = dataset.GetRasterBand(number)
+        target.SetNoDataValue(math.nan)
+        target.SetDescription(date.removesuffix("T00:00:00"))
+        for band in reversed(image):  # the last is drawn on top
+            target.SetMetadataItem("source", _source(band, series), "new_vrt_sources")
+    return str(dataset.GetMetadata("xml:VRT")[0])
 
 
 def _can_show(band: Band, series: ImageSeries) -> bool:
@@ -37,6 +41,7 @@ def _can_show(band: Band, series: ImageSeries) -> bool:
 
 
 def _source(band: Band, series: ImageSeries) -> str:
+    """GDAL takes a source only as XML. Its BuildVRT cannot give each scene a scale and a nodata value of its own."""
     window = series.grid.window_of(band.grid)
     rows, columns = band.grid.shape
     size = f'xSize="{columns}" ySize="{rows}"'
