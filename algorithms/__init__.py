@@ -3,6 +3,7 @@
 The names exported here are its public interface; ``docs/library.md`` shows them in use.
 """
 
+from .basics.correlation import Correlation
 from .basics.errors import Cancelled, InputError
 from .basics.flags import Flags, Mark
 from .basics.notes import Note
@@ -24,7 +25,6 @@ from .methods.rasters.quantile import Quantile
 from .methods.rasters.temporal import Curve, Temporal
 from .methods.stations.auto import AutoStations
 from .methods.stations.bpca import Bpca
-from .methods.stations.correlation import Correlation
 from .methods.stations.cutoff import Cutoff, Selection
 from .methods.stations.flknn import Flknn, Part
 from .methods.stations.forest import Forest

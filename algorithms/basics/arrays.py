@@ -53,13 +53,6 @@ def std_of_present(values: Floats) -> Floats:
     return np.sqrt(mean_of_present((values - mean_of_present(values)) ** 2))
 
 
-def uncentred_correlations(departures: Floats) -> tuple[Floats, Floats]:
-    """The columns' correlations about 0, each pair over the rows that both have; and the number of those rows."""
-    values, present = split_gaps(departures)
-    squares = (values**2).T @ present
-    return np.nan_to_num(divide(values.T @ values, np.sqrt(squares * squares.T))), present.T @ present
-
-
 def is_often_zero(values: Array, share: float) -> bool:
     """Whether at least this share of what is not NaN is exactly 0, and nothing is below, as with rain."""
     known = values[~np.isnan(values)]

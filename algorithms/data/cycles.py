@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..basics.arrays import Array, Bools, Floats, mean_of_present, split_gaps, stretches
+from ..basics.arrays import Array, Bools, Floats, mean_of_present, stretches
+from ..basics.correlation import uncentred_correlations
 from ..basics.times import DAY, YEAR, count_of
 from .timeline import Timeline
 
@@ -176,11 +177,7 @@ def borrow_seasons(
 
 def _likeness(own: Floats, donors: Floats) -> tuple[Floats, Floats]:
     """From departures, as borrowers × donors: each donor's weight, and its variance at the borrower's steps."""
-    own_values, own_present = split_gaps(own)
-    donor_values, donor_present = split_gaps(donors)
-    overlap = own_present.T @ donor_present
-    squares = own_present.T @ donor_values**2
-    correlation = own_values.T @ donor_values / np.sqrt((own_values**2).T @ donor_present * squares + 1e-300)
+    correlation, overlap, squares = uncentred_correlations(own, donors)
     explained = correlation.clip(0, 1) ** 2 * overlap / (overlap + _USELESS_OVERLAP)
     weights = 1 / (1 - explained) ** 2
     # The donor's variance over its whole record counts as one more step, and serves where there is no overlap.

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..basics.arrays import Array, Bools, Floats, Ints, divide, mean_of_present
+from ..basics.arrays import Array, Bools, Floats, Ints, mean_of_present, split_gaps
+from ..basics.correlation import Correlation, correlate
 from ..basics.gaps import runs
+from ..basics.progress import Progress
 from ..basics.times import DAY, calendar_day, count_of, is_calendar
 
 _YEAR = 365.2425 * DAY
@@ -142,17 +144,17 @@ def _is_sampled(values: Floats, times: Array, station: int, readings: Ints) -> b
     others = others[:, 2 * (~np.isnan(others[readings])).sum(axis=0) >= len(readings)]
     if not others.size:
         return False
-    closest = max(others.T, key=lambda series: _correlation(own, series[readings]))
-    same_day = _correlation(own, closest[readings])
+    same_days = _correlations(own, others[readings])
+    closest = others[:, same_days.argmax()]
+    same_day = same_days.max()
     days = np.arange(spacing)[:, None]
     means = [mean_of_present(closest[(readings + sign * days).clip(0, len(closest) - 1)]) for sign in (-1, 1)]
     by_chance = _STANDARD_ERRORS / np.sqrt(len(readings))
-    like_a_mean = any(np.arctanh(_correlation(own, mean)) > np.arctanh(same_day) + by_chance for mean in means)
+    like_a_mean = np.arctanh(_correlations(own, np.column_stack(means)).max()) > np.arctanh(same_day) + by_chance
     like_a_total = np.abs(own).mean() > _LIKE_A_TOTAL * spacing * mean_of_present(np.abs(closest[readings]))
-    return same_day > _SAMPLE_CORRELATION and not like_a_mean and not like_a_total
+    return bool(same_day > _SAMPLE_CORRELATION and not like_a_mean and not like_a_total)
 
 
-def _correlation(one: Floats, other: Floats) -> float:
-    both = ~np.isnan(one + other)
-    one, other = (series[both] - mean_of_present(series[both]) for series in (one, other))
-    return float(np.nan_to_num(divide(one @ other, np.sqrt((one @ one) * (other @ other)))).clip(-_PERFECT, _PERFECT))
+def _correlations(own: Floats, others: Floats) -> Floats:
+    found, _ = correlate(split_gaps(np.column_stack([own, others])), np.array([0]), Correlation.PEARSON, Progress())
+    return np.asarray(np.nan_to_num(found[0, 1:]).clip(-_PERFECT, _PERFECT))

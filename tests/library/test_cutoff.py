@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from gapmend.algorithms import Correlation, Cutoff, InputError, Note, Options, Panel, Progress, Selection, fill
 from gapmend.algorithms.basics.arrays import split_gaps
+from gapmend.algorithms.basics.correlation import correlate
 from gapmend.algorithms.contract.method import Request
 from gapmend.algorithms.methods.stations import normals
-from gapmend.algorithms.methods.stations.correlation import correlate
 
 PLAIN = Options(validate=False)
 

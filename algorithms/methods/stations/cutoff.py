@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...basics.arrays import Floats, Ints, distinct, split_gaps
+from ...basics.correlation import FEWEST_PAIRS, Correlation, correlate
 from ...basics.errors import require
 from ...basics.notes import Note
 from ...basics.progress import Progress
@@ -17,7 +18,6 @@ from ...contract.method import Method, Request
 from ...data.estimate import Estimate, Table
 from ...data.panel import Panel
 from ...data.timeline import Seasons
-from .correlation import FEWEST_PAIRS, Correlation, correlate
 from .normals import Kernel, Normals
 from .references import Ranking, Scaling, Targets, fill_from_references
 

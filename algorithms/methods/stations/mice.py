@@ -9,12 +9,12 @@ from typing import ClassVar
 import numpy as np
 
 from ...basics.arrays import Floats, Ints, split_gaps
+from ...basics.correlation import Correlation, correlate
 from ...basics.errors import require
 from ...basics.progress import Progress
 from ...contract.method import Request
 from ...data.panel import Panel
 from .across import AcrossStations
-from .correlation import Correlation, correlate
 
 #: The ridge for each observation, which keeps the regression solvable when two predictors are the same.
 _RIDGE = 1e-5

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...basics.arrays import Floats, Ints, divide, groups, mean_of_present, split_gaps
+from ...basics.correlation import Correlation, correlate
 from ...basics.errors import require
 from ...basics.gaps import interpolate
 from ...basics.notes import Note
@@ -17,7 +18,6 @@ from ...contract.method import Method, Request
 from ...data.distances import kilometres, require_coordinates
 from ...data.estimate import Estimate
 from ...data.panel import Panel
-from .correlation import Correlation, correlate
 
 #: The common times that a correlation or a ratio of means needs; half of a shorter record will do.
 _LEAST_OVERLAP = 10

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ...basics.arrays import Array, Bools, Floats, Ints, ceiling_division, groups, standardised, uncentred_correlations
+from ...basics.arrays import Array, Bools, Floats, Ints, ceiling_division, groups, standardised
+from ...basics.correlation import uncentred_correlations
 from ...data.panel import Panel
 from ...evaluation.evidence import Evidence
 from .error_model import MEMORIES, SCORES, ErrorModel, length_class
@@ -131,7 +132,7 @@ def _correlations(values: Floats) -> Floats:
     steps, stations = values.shape
     rows = np.arange(1, steps, ceiling_division(steps, max(_SAMPLE_VALUES // stations, _SAMPLE_STEPS)))
     changes = standardised(values[rows] - values[rows - 1])[0].clip(-_LARGEST_CHANGE, _LARGEST_CHANGE)
-    pairwise, overlap = uncentred_correlations(changes)
+    pairwise, overlap, _ = uncentred_correlations(changes)
     np.fill_diagonal(overlap, 0)
     usual = (overlap * pairwise).sum() / max(overlap.sum(), 1)
     shrunk = (overlap * pairwise + _OVERLAP_PRIOR * usual) / (overlap + _OVERLAP_PRIOR)

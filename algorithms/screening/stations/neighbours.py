@@ -15,8 +15,8 @@ from ...basics.arrays import (
     divide,
     mean_of_present,
     std_of_present,
-    uncentred_correlations,
 )
+from ...basics.correlation import uncentred_correlations
 from ...basics.flags import no_flags
 from ...data.panel import Panel
 
@@ -161,7 +161,7 @@ def _closest(clipped: Floats) -> list[Ints]:
     steps, stations = clipped.shape
     wanted = max(_SAMPLE_VALUES // stations, _SAMPLE_STEPS)
     sample = np.ascontiguousarray(clipped[:: ceiling_division(steps, wanted)])
-    correlation, overlap = uncentred_correlations(sample - mean_of_present(sample))
+    correlation, overlap, _ = uncentred_correlations(sample - mean_of_present(sample))
     correlation[overlap < _LEAST_OVERLAP] = 0
     np.fill_diagonal(correlation, 0)
     # Rounded, so that the order of summing cannot decide a tie.

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....basics.arrays import Bools, Floats, Ints, ceiling_division, split_gaps
+from ....basics.correlation import Correlation, correlate
 from ....basics.progress import Progress
 from ....data.anomalies import Anomalies
-from ..correlation import Correlation, correlate
 
 #: Up to this many stations share one model. Its cost grows with their cube.
 MOST_STATIONS = 110

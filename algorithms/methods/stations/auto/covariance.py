@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from ....basics.arrays import Floats, Ints, split_gaps
+from ....basics.correlation import Correlation, correlate
 from ....basics.progress import Progress
-from ..correlation import Correlation, correlate
 from ..gaussian import inverse
 
 #: The sparse version counts as this many rows of data for each station.

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from ....basics.arrays import Bools, Floats, Ints, divide, groups, spectral_radius, split_gaps
+from ....basics.correlation import Correlation, correlate
 from ....basics.errors import require
 from ....basics.gaps import runs
 from ....basics.notes import Note
@@ -17,7 +18,6 @@ from ....contract.method import Method, Request
 from ....data.distances import kilometres, require_coordinates
 from ....data.estimate import Estimate, Table
 from ....data.panel import Panel
-from ..correlation import Correlation, correlate
 from .bootstrap import SdpdFit, bootstrap_errors
 from .model import MOST_RADIUS, RIDGES, Imputer, reduced_form
 from .regions import Region, region

@@ -6,8 +6,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from ...basics.arrays import Bools, Floats, Ints, divide
-from ...basics.progress import Progress
+from .arrays import Bools, Floats, Ints, divide, split_gaps
+from .progress import Progress
 
 #: Any two points lie on a line, so a correlation needs three.
 FEWEST_PAIRS = 3
@@ -84,6 +84,22 @@ def correlate(split: Floats, chosen: Ints, measure: Correlation, progress: Progr
         by_ranks = _spearman if measure == Correlation.SPEARMAN else _kendall
         correlations = by_ranks(np.where(present, values, np.nan), present > 0, chosen, progress)
     return correlations.clip(-1, 1), overlap
+
+
+def uncentred_correlations(departures: Floats, others: Floats | None = None) -> tuple[Floats, Floats, Floats]:
+    """The correlations about 0 of some columns with ``others``, or with themselves, over the rows that both have.
+
+    Returns
+    -------
+    correlations, overlaps, squares : columns × others
+        With the number of those rows, and the sum of the other column's squares over them.
+    """
+    values, present = split_gaps(departures)
+    other_values, other_present = (values, present) if others is None else split_gaps(others)
+    own_squares = (values**2).T @ other_present
+    squares = own_squares.T if others is None else present.T @ other_values**2
+    correlations = divide(values.T @ other_values, np.sqrt(own_squares * squares))
+    return np.nan_to_num(correlations), present.T @ other_present, squares
 
 
 def _pearson(values: Floats, present: Floats, chosen: Ints, overlap: Floats) -> tuple[Floats, bool]:
