@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import json
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -15,6 +16,7 @@ from osgeo import gdal
 
 from ..algorithms.basics.errors import InputError
 from ..algorithms.basics.version import VERSION
+from ..algorithms.data.quantities import Quantity
 from .gdal_calls import checked, open_dataset
 from .inputs import METADATA, file_in
 
@@ -44,7 +46,7 @@ class Provenance:
     settings : mapping
         By parameter. They can be given to the algorithm again.
     quantities : mapping
-        For each variable, what its values were taken to be.
+        For each variable, what its values were taken to be; see :func:`quantity_record`.
     drivers : sequence of str
         The names of the variables that were given to explain the values.
     decisions : sequence of mapping
@@ -91,6 +93,13 @@ class Provenance:
             if isinstance(value := _leading_json(items.get(item, "")), kind):
                 parts[part] = value
         return cls(**parts)
+
+
+def quantity_record(quantity: Quantity) -> dict[str, Any]:
+    """A quantity's kind, its plain attributes, and its bounds with ``None`` where there is none."""
+    plain = {name: value for name, value in vars(quantity).items() if isinstance(value, (str, bool))}
+    bounds = [float(bound) if math.isfinite(bound) else None for bound in quantity.bounds]
+    return {"kind": quantity.kind.name.lower(), **plain, "bounds": bounds}
 
 
 def _leading_json(text: str) -> Any:

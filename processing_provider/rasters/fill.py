@@ -117,9 +117,11 @@ class RasterFill(Algorithm):
                         stack.store, method, stack.options, self._source.budget, take, progress, cluster
                     )
                     summary.add(stack.series, result)
+                    run.quantities[stack.series.name or "value"] = result.data.quantity
                     if not index:
                         present(run, result, stack.series, outputs)
                     del result  # the next variable needs its memory
+                outputs.annotate(run.provenance.items)
         marked = {"UNTESTED_COUNT": outputs.marked[Flags.UNTESTED], "SUSPECT_COUNT": outputs.marked[Flags.SUSPECT]}
         return {**summary.finish(), **marked}
 

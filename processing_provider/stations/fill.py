@@ -144,9 +144,12 @@ class StationFill(Algorithm):
         filling_cost = _AUTOMATIC_COST if self.method.built.automatic else _PUBLISHED_COST
         reading, filling, writing = run.progress.parts(1, filling_cost, _WRITING_COST)
         layer = self._drivers.read(reading, True, self._more.fields, self._unused)
-        results = (
-            self._more.fill(layer, filling) if self._more.fields else {"": fill(layer.panel, *self._settled, filling)}
-        )
+        if self._more.fields:
+            results = self._more.fill(layer, filling)
+        else:
+            results = {run.values["VALUE_FIELD"]: fill(layer.panel, *self._settled, filling)}
+        filled_fields = run.values["VALUE_FIELD"], *self._more.fields
+        run.quantities = {field: result.data.quantity for field, result in zip(filled_fields, results.values())}
         result = next(iter(results.values()))
         hint_at_drivers(
             result, {name: layer.further[name] for name in self._unused if name in layer.further}, run.progress

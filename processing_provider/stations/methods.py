@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...algorithms.basics.correlation import Correlation
 from ...algorithms.basics.errors import require
 from ...algorithms.basics.options import Intervals
 from ...algorithms.data.estimate import Table
@@ -13,7 +14,6 @@ from ...algorithms.data.panel import Panel
 from ...algorithms.methods.stations import normals
 from ...algorithms.methods.stations.auto import AutoStations
 from ...algorithms.methods.stations.bpca import Bpca
-from ...algorithms.methods.stations.correlation import Correlation
 from ...algorithms.methods.stations.cutoff import Cutoff, Selection
 from ...algorithms.methods.stations.flknn import Flknn, Part
 from ...algorithms.methods.stations.forest import Forest

@@ -108,6 +108,7 @@ class SummariseStations(Algorithm):
         layer = self._drivers.read(run.progress.part(0, 0.1))
         settings = self._wanted if "COMPLETED" in run.destinations else replace(self._wanted, kept_draws=0)
         found = summarise(layer.panel, settings, self._chosen, AutoStations(), run.progress.part(0.1, 0.9))
+        run.quantities = {run.values["VALUE_FIELD"]: found.result.data.quantity}
         run.write_report(
             lambda: summary_report(found, run.input_name, run.settings_in_words, run.warnings, run.progress)
         )

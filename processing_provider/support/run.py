@@ -20,7 +20,8 @@ from qgis.core import (
 from ...algorithms.basics.errors import InputError, require
 from ...algorithms.basics.pace import paced
 from ...algorithms.basics.progress import Progress
-from ...formats.provenance import Provenance
+from ...algorithms.data.quantities import Quantity
+from ...formats.provenance import Provenance, quantity_record
 from ...formats.rasters.write.writer import check_format
 from ...formats.staging import Staging
 from ...ui.parameter_names import Label, with_labels
@@ -108,7 +109,7 @@ class Run:
         self._staging: Staging | None = None
         self.progress = Progress()
         self.warnings: list[str] = []
-        self.quantities: dict[str, dict[str, Any]] = {}
+        self.quantities: dict[str, Quantity] = {}
         self.drivers: list[str] = []
         self.staged: dict[str, Path] = {}
         self.results: dict[str, Any] = {}
@@ -178,7 +179,8 @@ class Run:
     def provenance(self) -> Provenance:
         """The record that every output carries."""
         given = {name: value for name, value in self._recorded.items() if value not in (None, "")}
-        return Provenance(self.algorithm.id(), given, self.quantities, self.drivers)
+        quantities = {name: quantity_record(quantity) for name, quantity in self.quantities.items()}
+        return Provenance(self.algorithm.id(), given, quantities, self.drivers)
 
     def write_report(self, page: Callable[[], Page]) -> None:
         """Make the report, if one is wanted."""

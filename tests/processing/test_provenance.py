@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from examples import long_table, network, write_points
+from examples import images, long_table, network, write_points, write_tif
+from osgeo import gdal
 from qgis.core import QgsProcessingUtils, QgsVectorLayer
 
 from gapmend.formats.provenance import Provenance, read_provenance
@@ -32,9 +33,22 @@ def test_the_record_is_read_back_after_the_abstract_was_rewritten(run, gauges, o
     assert provenance_of(QgsVectorLayer(gauges)) == Provenance("")
 
 
-def test_it_names_the_drivers(run, gauges):
-    run("fillstations", INPUT=gauges, OUTPUT="out.gpkg", DRIVER_FIELDS="light", VALIDATE=False)
+def test_it_names_the_drivers_and_the_quantity(run, gauges):
+    run("fillstations", INPUT=gauges, OUTPUT="out.gpkg", DRIVER_FIELDS="light", MAX_VALUE=90, VALIDATE=False)
     assert read_provenance("out.gpkg").drivers == ["light"]
+    quantity = read_provenance("out.gpkg").quantities["value"]
+    assert (quantity["kind"], quantity["bounds"]) == ("amount", [0, 90])
+
+
+@pytest.mark.parametrize("kind", ["tif", "nc"])
+def test_every_raster_of_a_fill_holds_the_record(run, kind):
+    stack = images((8, 9))[0]
+    given = write_tif("in.tif", stack.values, stack.dates)
+    run("rastertemporal", INPUT=given, OUTPUT=f"a.{kind}", STATUS=f"b.{kind}", UNIT=UNIT, MIN_VALUE=-1, VALIDATE=False)
+    one, other = (Provenance.from_items(gdal.Open(f"{name}.{kind}").GetMetadata()) for name in "ab")
+    assert one == other
+    assert (one.version, one.algorithm, one.settings["UNIT"]) == (2, "gapmend:rastertemporal", UNIT)
+    assert (one.quantities["value"]["unit"], one.quantities["value"]["bounds"]) == (UNIT, [-1, None])
 
 
 def test_a_newer_record_replaces_the_older_and_leaves_the_users_words(qgis_app):

@@ -154,7 +154,7 @@ def unpack(sources: Sequence[RasterSource], folder: Path, progress: Progress) ->
             found.append(source)
             continue
         prefix = _archive_prefix(path)
-        rasters = {}
+        rasters: dict[str, str] = {}
         for member, copy_into in members(Path(path), progress):
             name = f"{prefix}{path}/{member}" if prefix else _gunzipped(path)
             if not _is_raster(name) or _archive_prefix(name):

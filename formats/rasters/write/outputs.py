@@ -146,6 +146,11 @@ class _Writers(ExitStack):
             return np.asarray(stored.astype(np.float64) * scale + offset)
         return Storage(layout.dtype, layout.nodata).encode(stored)
 
+    def annotate(self, metadata: Mapping[str, str]) -> None:
+        """Give every raster those of the metadata items that were not known when it was opened."""
+        for writer in self._writers.values():
+            writer.annotate({name: text for name, text in metadata.items() if name not in self._like[0].metadata})
+
     def first_variable(self, output: str) -> tuple[str, list[int]]:
         """Where an output has the first variable: its name if that is needed to open it, and its bands from 1."""
         if not is_netcdf(self._paths.get(output, Path())):

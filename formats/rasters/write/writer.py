@@ -73,6 +73,11 @@ class RasterWriter:
         for band, values in enumerate(planes):
             self.write(band, window, values)
 
+    def annotate(self, items: Mapping[str, str]) -> None:
+        """Add new items to the file's metadata."""
+        with checked(self._problem, _REMEDY):
+            self._file.annotate(items)
+
     def mark_filled(self, band: int, window: Window, filled: Bools, variable: int = 0) -> None:
         """Add a window to the file's record of filled cells, if it keeps one."""
         if self._record:
@@ -119,6 +124,9 @@ class _GeoTiff:
             band.SetMetadataItem("DATE", layout.dates[index])
         if layout.name:
             band.SetMetadataItem("GAPMEND_VARIABLE", layout.name)
+
+    def annotate(self, items: Mapping[str, str]) -> None:
+        self._dataset.SetMetadata({**self._dataset.GetMetadata(), **items})
 
     def place(self, variable: int, band: int) -> tuple[str, int]:
         return "", self._numbers[variable][band] - 1
@@ -168,6 +176,9 @@ class _NetCdf:
                 axes[_steps(layout)] = _first_axis(group, layout, str(len(axes) + 1))
             self._arrays.append(_variable(group, layout, [axes[_steps(layout)], down, across]))
         _annotate(group, first.metadata)
+
+    def annotate(self, items: Mapping[str, str]) -> None:
+        _annotate(self._dataset.GetRootGroup(), items)
 
     def place(self, variable: int, band: int) -> tuple[str, int]:
         return self._names[variable], band
