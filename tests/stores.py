@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gapmend.algorithms import Note, Options, Progress
+from gapmend.algorithms.basics.flags import no_flags
 from gapmend.algorithms.pipeline.tiling.census import take_census
 from gapmend.algorithms.pipeline.tiling.run import fill_store
 from gapmend.algorithms.pipeline.tiling.store import Planes, Store, StoredDriver
@@ -35,7 +36,7 @@ def fill_in_tiles(stack, method, options=None, progress=None, tile_size=None, me
     """The result, with the pieces that were handed out in place of its overview."""
     shape = stack.values.shape
     planes = {name: np.empty(shape) for name in ("values", "lower", "upper")}
-    planes |= {name: np.empty(shape, np.uint8) for name in ("notes", "marks")}
+    planes |= {"notes": np.empty(shape, np.uint8), "flags": no_flags(shape)}
 
     def take(piece):
         for name, plane in planes.items():

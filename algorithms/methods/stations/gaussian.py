@@ -165,9 +165,9 @@ class GapPatterns:
 
     >>> import numpy as np
     >>> from gapmend.algorithms import Progress
-    >>> from gapmend.algorithms.methods.stations.gaussian import Gaps
+    >>> from gapmend.algorithms.methods.stations.gaussian import GapPatterns
     >>> row = np.array([[1.0, np.nan]])
-    >>> expected = Gaps(np.isnan(row)).expect(row, np.array([[1, 0.8], [0.8, 1]]), Progress(), by_cell=True)
+    >>> expected = GapPatterns(np.isnan(row)).expect(row, np.array([[1, 0.8], [0.8, 1]]), Progress(), by_cell=True)
     >>> expected.values.round(2).tolist(), expected.variances.round(2).tolist()
     ([[1.0, 0.8]], [[0.0, 0.36]])
     """
