@@ -41,6 +41,7 @@ class Flags(IntEnum):
     ESTIMATED = 1 << 7, "estimated", "the provider estimated it", _GREEN
     PROVISIONAL = 1 << 8, "provisional", "the provider has not yet checked it", _GREEN
     ACCUMULATED = 1 << 9, "accumulated", "the provider gives it as the total of several steps", _GREEN
+    ASSUMED = 1 << 10, "assumed", "no station or driver tells whether it rained", _SKY
 
     word: str
     text: str

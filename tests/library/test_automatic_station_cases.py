@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gapmend.algorithms import AutoStations, Options, Panel, Progress
+from gapmend.algorithms import AutoStations, Flags, Options, Panel, Progress, fill
 from gapmend.algorithms.contract.method import Request
 from gapmend.algorithms.methods.stations.auto.showers import rain_ceiling
 from gapmend.algorithms.methods.stations.auto.structural import period_of
@@ -85,6 +85,22 @@ def test_one_missing_hour_in_a_storm_is_wet():
     table.iloc[195:205] = 6.0
     table.iloc[200] = np.nan
     assert estimated(table)[0][200] == pytest.approx([6, 6, 6], abs=1.5)
+
+
+def test_rain_that_nobody_observed_is_marked_as_assumed():
+    table = networks.rain(np.random.default_rng(0), 2)
+    table.iloc[100:160, 0] = table.iloc[300:400] = np.nan
+    result = fill(Panel.from_frame(table), AutoStations(), OPTIONS)
+    assumed = Flags.ASSUMED.is_set(result.flags)
+    assert assumed[301:399].all()
+    assert not assumed[:300].any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_straight_lines_are_filled(seed):
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(50 + np.outer(np.arange(200), [-0.5, 0.3]), pd.date_range("2015", periods=200))
+    assert estimated(table.mask(networks.scattered(rng, table)))[0] == pytest.approx(table.to_numpy(), abs=0.15)
 
 
 def test_a_day_that_nobody_observed_still_gets_its_light():

@@ -151,5 +151,6 @@ def dry_remark(count: int) -> str:
     """The warning that fills were kept at 0 for want of any observation."""
     return (
         f"At {counted(count, 'gap step')}, no station or driver tells what happened and 0 is the likeliest value, so "
-        "the fill is 0. Totals over those times are too low if it did rain. A nearby station or a driver would tell."
+        "the fill is 0, marked as assumed. Totals over those times are too low if it did rain. A nearby station or a "
+        "driver would tell, and MAX_GAP leaves long gaps open."
     )

@@ -17,6 +17,8 @@ _SAME_STEP_DISCOUNT = 0.25
 #: Rounds of reweighting towards the absolute error, and the share of the mean error below which weights level off.
 _REWEIGHTINGS = 4
 _SMALL_ERROR = 0.3
+#: The penalty falls with the errors, but not below this share of the design's size: several models may be exact.
+_LEAST_PENALTY = 1e-12
 #: So many rows of a design stay in the processor's cache.
 _ROWS_AT_ONCE = 2048
 
@@ -62,9 +64,10 @@ class Loss:
                 curvature = curvature + 1 / (mae * np.maximum(left, _SMALL_ERROR * mae))
             weights = self.weights * curvature
             penalty = (ridge + _PRIOR_VALUES / self.weights.sum()) * (weights @ left**2)
-            normal = penalty * np.eye(len(slopes))
+            normal = np.zeros((len(slopes), len(slopes)))
             for part in stretches(len(design), _ROWS_AT_ONCE):
                 weighted = design[part] * np.sqrt(weights[part, None])
                 normal += weighted.T @ weighted
+            normal += max(penalty, _LEAST_PENALTY * normal.trace()) * np.eye(len(slopes))
             slopes = np.linalg.solve(normal, design.T @ (weights * errors))
         return slopes

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from ....basics.arrays import Cells, Ints, ceiling_division
+from ....basics.flags import Flags
 from ....basics.options import Options, Scheme
 from ....basics.progress import Progress
 from ....contract.method import Method, Request
@@ -133,20 +134,22 @@ class AutoStations(Method[Panel]):
         _, station = data.locate(request.cells)
         constants = np.where(constant_stations(data.values), np.fmin.reduce(data.values), np.nan)
         estimate.values[:] = constants[station]
-        unobserved = np.zeros(len(request.cells), bool)
 
         def blend(positions: Ints, candidates: Candidates) -> None:
             estimate.values[positions] = choices.blend(candidates)
             estimate.spread[positions] = candidates.spread
-            unobserved[positions] = candidates.ceiling == 0
             # Where nobody observed, any step may have been dry.
-            may_be_dry = positions[np.isfinite(candidates.ceiling)]
-            estimate.lower[may_be_dry] = 0.0
-            estimate.upper[may_be_dry] = 0.0
+            unobserved = np.isfinite(candidates.ceiling)
+            estimate.lower[positions[unobserved]] = 0.0
+            estimate.upper[positions[unobserved]] = 0.0
+            # Only rain that goes on from the step beside it rests on a reading.
+            continues = (estimate.values[positions] > 0) & (candidates.distance == 1)
+            Flags.ASSUMED.set(estimate.flags, positions[unobserved & ~continues])
 
         for_each_cluster(data, request, choices, blend, progress)
-        if request.final and unobserved.any():
-            estimate.remarks.append(dry_remark(int(unobserved.sum())))
+        assumed_dry = Flags.ASSUMED.is_set(estimate.flags) & (estimate.values == 0)
+        if request.final and assumed_dry.any():
+            estimate.remarks.append(dry_remark(int(assumed_dry.sum())))
         if request.final and data.drivers:
             estimate.tables.append(drivers_table(data, progress))
         return estimate
