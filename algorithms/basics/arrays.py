@@ -53,12 +53,6 @@ def std_of_present(values: Floats) -> Floats:
     return np.sqrt(mean_of_present((values - mean_of_present(values)) ** 2))
 
 
-def is_often_zero(values: Array, share: float) -> bool:
-    """Whether at least this share of what is not NaN is exactly 0, and nothing is below, as with rain."""
-    known = values[~np.isnan(values)]
-    return bool(len(known) and known.min() == 0 and np.mean(known == 0) >= share)
-
-
 def value_range(values: Array) -> tuple[float, float]:
     """The least and the greatest value that is not NaN; both NaN if there is none."""
     return float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))

@@ -40,7 +40,7 @@ def to_learn_from(data: Data, method: Method[Data], options: Options) -> Data:
 
 
 def _with_amounts(data: Data, amounts: Floats) -> Data:
-    return data.with_values(amounts).described_as(Quantity())
+    return data.with_values(amounts).described_as(data.quantity.amounts or Quantity())
 
 
 def restored(values: Floats, data: Dataset, options: Options) -> Floats:

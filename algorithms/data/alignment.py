@@ -10,6 +10,7 @@ import numpy as np
 from ..basics.arrays import Array, Floats, Ints, divide
 from ..basics.errors import InputError, require
 from ..basics.times import DAY, count_of, is_calendar, start_of, time_labels
+from .quantities.shape import OFTEN_DRY, STRAY_SHARE, dry_share
 from .timeline import Step, Timeline
 
 #: A driver's step counts as the same as the network's up to this multiple of it, as months differ in length.
@@ -17,8 +18,6 @@ _SAME_STEP = 1.2
 #: A step's mean needs this share of the finer readings. A total needs more, as one shower can make most of it.
 _LEAST_SHARE = 0.5
 _LEAST_SHARE_OF_TOTAL = 0.8
-#: A driver is an amount for each step, like rain, if it is never negative and this share of it is 0.
-_DRY_SHARE = 0.1
 #: No straight line is drawn across more than so many of the driver's usual steps.
 _LONGEST_LINE = 4
 
@@ -98,7 +97,7 @@ def on_timeline(name: str, times: Array, values: Floats, timeline: Timeline, is_
     values = divide(*_sums(np.where(np.isfinite(values), values, np.nan), slot, len(times)))
     present = values[~np.isnan(values)]
     require(len(times) > 1 and len(present), f"The driver '{name}' has values for one time at most. Give a series.")
-    is_total = bool(present.min() >= 0 and (is_total or np.mean(present == 0) >= _DRY_SHARE))
+    is_total = dry_share(present) >= OFTEN_DRY or bool(is_total and np.mean(present < 0) <= STRAY_SHARE)
     own = _Periods.of(times, _even_step(times))
     steps = _Periods.of(timeline.times, timeline.step)
     ratio = float(np.median(own.length) / np.median(steps.length))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..basics.arrays import Array, Bools, Floats, Ints, divide, groups, is_often_zero
+from ..basics.arrays import Array, Bools, Floats, Ints, divide, groups
 from ..basics.blas import single_blas_thread
 from ..basics.errors import Cancelled, InputError, require
 from ..basics.gaps import class_label, length_classes
@@ -28,8 +28,6 @@ from .tuning import LEAST_FILLED
 from .validation import Validation, summarise
 from .widening import validation_folds
 
-#: Data with this share of zeros and nothing below is taken to be like rain.
-_RAIN_SHARE = 0.05
 #: With fewer trials a signed-rank test cannot reach 5%.
 _LEAST_PAIRS = 6
 #: Settling uses the next seed, so those of the repeats keep further apart.
@@ -142,7 +140,7 @@ class Comparison:
     def shape_of(self, values: Floats) -> dict[str, float]:
         """The extremes of some values, and their share of zeros if the data is like rain."""
         truth = self.hidden.truth
-        rain = is_often_zero(truth, _RAIN_SHARE)
+        rain = self.hidden.hidden.quantity.sometimes_dry
         low, high = np.quantile(values, [0.01, 0.99]).tolist()
         # An amount below half the least that was ever recorded would have been recorded as none.
         dry = float(np.mean(values < truth[truth > 0].min(initial=np.inf) / 2)) if rain else np.nan

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..basics.progress import Progress, run_jobs
 from ..contract.method import Method
 from ..contract.predict import predict
 from ..data.dataset import Data
+from ..data.quantities import Quantity
 from ..screening.preparation import prepare
 from ..screening.screen import screen
 from .calibration import MOST_VALUES, Calibration, least_values
@@ -46,12 +47,12 @@ class HiddenValues:
     time: Ints
     place: Ints
     fold: Ints
+    quantity: Quantity
 
     def take(self, which: Array) -> HiddenValues:
         """A selection of the values."""
-        return HiddenValues(
-            self.evidence.take(which), self.truth[which], self.time[which], self.place[which], self.fold[which]
-        )
+        arrays = {name: getattr(self, name)[which] for name in ("truth", "time", "place", "fold")}
+        return replace(self, evidence=self.evidence.take(which), **arrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,7 +211,7 @@ def summarise(trials: Sequence[Trial], options: Options, progress: Progress) -> 
         ends=ends[:, counted],
         calibration=calibration,
         tested=tested,
-        hidden=HiddenValues(evidence, truth, time, place, fold).take(filled),
+        hidden=HiddenValues(evidence, truth, time, place, fold, quantity).take(filled),
         by_situation={
             int(evidence.traits[members[0]]): score(truth[members], evidence.estimate[members], ends[:, members])
             for members in groups(evidence.traits)

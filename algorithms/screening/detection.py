@@ -1,4 +1,4 @@
-"""What the data shows of itself: its kind, and a ceiling or floor at which its values pile up."""
+"""Decide what the values are, once for the whole input: by the user's word first, and else by what they show."""
 
 from __future__ import annotations
 
@@ -6,30 +6,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..basics.arrays import Array, Floats
+from ..basics.arrays import Floats
 from ..basics.errors import require
-from ..basics.options import Intervals, Kind, Options
+from ..basics.options import Intervals, Options
 from ..basics.progress import Progress
 from ..basics.transforms import Transform
-from ..data.dataset import Dataset
 from ..data.quantities import KINDS, Quantity
 from ..data.quantities.sample import LEAST_VALUES, Specimen
 
 #: Bounds that exclude more of the observations than this were given in other units.
 _MOST_EXCLUDED = 0.95
-#: A pile at the end of the range has this many values, this share of all, and this multiple of those beside it.
-_PILE_VALUES = 5
-_PILE_SHARE = 0.005
-_PILE_RATIO = 2.5
 
 
-def resolve_kind(data: Dataset, automatic: bool, options: Options, progress: Progress) -> Options:
-    """The options with the kind that the data shows. The log says what was found.
+def describe(observed: Floats, automatic: bool, options: Options, progress: Progress) -> tuple[Quantity, Options]:
+    """The data's quantity, and the options with its kind and the bounds that it shows. The log says what was found.
 
     Parameters
     ----------
-    data : Panel or Stack
-        The values, or a sample of them whose ``limits`` are those of all.
+    observed : array
+        A network's values, or a stack's sample.
     automatic : bool
         Whether the method is an automatic one. A published method fills amounts unless it is told otherwise.
     options : Options
@@ -42,43 +37,34 @@ def resolve_kind(data: Dataset, automatic: bool, options: Options, progress: Pro
     InputError
         If the bounds exclude nearly all observations, or the kind does not fit the data or the other options.
     """
-    specimen = Specimen.of(data.values)
+    specimen = Specimen(observed)
     if not len(specimen.values):
-        return options
+        return Quantity(options.unit), options
     _check_bounds(specimen.values, options)
-    kind = _detected(specimen, automatic, options, progress) if options.kind == Kind.DETECT else _class_of(options)
-    _check_kind(kind, specimen, options)
-    return replace(options, kind=kind.kind)
-
-
-def _class_of(options: Options) -> type[Quantity]:
-    return next((kind for kind in KINDS if kind.kind == options.kind), Quantity)
-
-
-def quantity_of(options: Options, least_observed: float) -> Quantity:
-    """The quantity that options stand for, once their kind and bounds are decided."""
-    return _class_of(options)(options.unit, options.bounds(least_observed))
-
-
-def _check_bounds(values: Floats, options: Options) -> None:
-    low = -np.inf if options.min_value is None else options.min_value
-    high = np.inf if options.max_value is None else options.max_value
-    for name, bound, excluded in (("MIN_VALUE", low, values < low), ("MAX_VALUE", high, values > high)):
-        require(
-            excluded.mean() <= _MOST_EXCLUDED,
-            f"{name} is {bound:g}, which excludes {excluded.mean():.0%} of the observations: they run from "
-            f"{values.min():g} to {values.max():g}. Give it in those units, or leave it empty.",
-        )
-
-
-def _check_kind(kind: type[Quantity], specimen: Specimen, options: Options) -> None:
+    kind = next((kind for kind in KINDS if kind.kind == options.kind), None)
+    kind = kind or _detected(specimen, automatic, options, progress)
     if not kind.is_additive:
         require(options.scale == Transform.NONE, f"TRANSFORM cannot be applied to {kind.kind.text}. Set it to none.")
         require(
             options.intervals != Intervals.OWN,
             f"The method's own intervals cannot take {kind.kind.text}. Use the calibrated ones (INTERVALS = 0).",
         )
-    kind.check(specimen)
+    quantity = replace(kind.shown_by(specimen), unit=options.unit)
+    if quantity.offset and automatic:
+        progress.info(f"Readings within {quantity.offset:.2g} of 0 are taken for a sensor's offset, and so for 0.")
+    elif quantity.offset:
+        quantity = replace(quantity, offset=0.0, possible=(-np.inf, quantity.possible[1]), bounds=(-np.inf, np.inf))
+    return _with_bounds(quantity, replace(options, kind=kind.kind), progress)
+
+
+def _check_bounds(values: Floats, options: Options) -> None:
+    low, high = options.bounds(-np.inf)
+    for name, bound, excluded in (("MIN_VALUE", low, values < low), ("MAX_VALUE", high, values > high)):
+        require(
+            excluded.mean() <= _MOST_EXCLUDED,
+            f"{name} is {bound:g}, which excludes {excluded.mean():.0%} of the observations: they run from "
+            f"{values.min():g} to {values.max():g}. Give it in those units, or leave it empty.",
+        )
 
 
 def _detected(specimen: Specimen, automatic: bool, options: Options, progress: Progress) -> type[Quantity]:
@@ -97,22 +83,25 @@ def _detected(specimen: Specimen, automatic: bool, options: Options, progress: P
     return Quantity
 
 
-def resolve_bounds(data: Dataset, options: Options, progress: Progress) -> Options:
-    """The options with a bound at each end of the range at which values pile up, as humidity does at 100."""
-    values = Specimen.of(data.values).values
-    limits = data.limits
-    levels, counts = np.unique(values, return_counts=True)
-    if not _class_of(options).is_additive or len(levels) < 2 * _PILE_VALUES:
-        return options
+def _with_bounds(quantity: Quantity, options: Options, progress: Progress) -> tuple[Quantity, Options]:
+    """The user's bounds replace those that the data shows, and whatever lies within them is possible."""
+    low, high = quantity.bounds
+    if options.max_value is None and np.isfinite(high) and high >= options.bounds(-np.inf)[0]:
+        progress.info(f"The values pile up at {high:g}, so no fill lies above it. MAX_VALUE sets another bound.")
+        options = replace(options, max_value=high)
+    if options.min_value is None and np.isfinite(low) and 0 != low <= options.bounds(-np.inf)[1]:
+        progress.info(f"The values pile up at {low:g}, so no fill lies below it. MIN_VALUE sets another bound.")
+        options = replace(options, min_value=low)
+    bounds = options.bounds(low)
+    possible = min(quantity.possible[0], bounds[0]), quantity.possible[1]
+    if options.max_value is not None:
+        possible = possible[0], max(possible[1], bounds[1])
+    return replace(quantity, bounds=bounds, possible=possible), options
 
-    def is_pile(from_the_end: Array) -> bool:
-        beside = from_the_end[1 : 1 + _PILE_VALUES].mean()
-        return bool(from_the_end[0] >= max(_PILE_VALUES, _PILE_SHARE * len(values), _PILE_RATIO * beside))
 
-    if options.max_value is None and levels[-1] == limits[1] and is_pile(counts[::-1]):
-        progress.info(f"The values pile up at {limits[1]:g}, so no fill lies above it. MAX_VALUE sets another bound.")
-        options = replace(options, max_value=limits[1])
-    if options.min_value is None and levels[0] == limits[0] != 0 and is_pile(counts):
-        progress.info(f"The values pile up at {limits[0]:g}, so no fill lies below it. MIN_VALUE sets another bound.")
-        options = replace(options, min_value=limits[0])
-    return options
+def with_least(quantity: Quantity, options: Options, least: float) -> Quantity:
+    """The quantity once the least value of the whole input is known, without the suspects that were set aside.
+
+    A stack's sample may have missed a lake, and the only negative values may have turned out to be spikes.
+    """
+    return replace(quantity, bounds=options.bounds(max(least, quantity.possible[0])))

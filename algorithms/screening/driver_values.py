@@ -9,11 +9,12 @@ from typing import TypeVar
 import numpy as np
 
 from ..basics.arrays import Floats, value_range
+from ..basics.errors import counted
 from ..basics.missing_codes import USUAL_CODES, CodeRange, coded_cells, equals_code, suspected_codes
 from ..basics.options import Options
 from ..basics.progress import Progress
 from ..data.panel import Panel
-from .detection import quantity_of, resolve_kind
+from .detection import describe
 
 Network = TypeVar("Network", bound=Panel)
 #: Another variable's code counts in this one if it lies beyond the other values by this share of their range.
@@ -90,9 +91,13 @@ def usable_drivers(data: Network, options: Options, progress: Progress) -> Netwo
                 "It equals the values wherever both are present, so it gives hidden values away. If it is an earlier "
                 "fill of them, the scores and intervals are far too good: leave it out."
             )
-        quantity = quantity_of(
-            resolve_kind(replace(data, values=values, drivers={}), True, Options(), progress.silent()), 0
-        )
+        quantity, _ = describe(values, True, Options(), progress.silent())
+        values = quantity.without_offset(values)
+        if (impossible := quantity.impossible(values)).any():
+            own.warn(
+                f"Left out as impossible: {counted(int(impossible.sum()), 'value')}, such as {values[impossible][0]:g}."
+            )
+            values = np.where(impossible, np.nan, values)
         parts = quantity.as_drivers(name, values)
         if name not in parts:
             own.info(f"It looks like {quantity.kind.text}, and is used as such.")

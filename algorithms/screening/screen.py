@@ -17,7 +17,7 @@ from ..data.estimate import Table
 from ..data.panel import Panel
 from ..data.stack import Stack
 from ..data.unseen import coarse_stretches
-from .detection import quantity_of, resolve_bounds, resolve_kind
+from .detection import describe, with_least
 from .rasters import suspects as raster_suspects
 from .stations import suspects as station_suspects
 
@@ -73,8 +73,10 @@ def screen(data: Data, automatic: bool, options: Options, progress: Progress, tr
     ``automatic`` tells whether the method is an automatic one, which decides the deflags. ``treatment`` ends
     the warning that names the suspects, where they are only described.
     """
-    options = replace(resolve_kind(data, automatic, options, progress), suspects=options.suspects_in(automatic))
-    data = data.described_as(quantity_of(options, data.limits[0]))
+    sample = raster_suspects.sample_in_memory(data) if isinstance(data, Stack) else data
+    quantity, options = describe(sample.values, automatic, options, progress)
+    options = replace(options, suspects=options.suspects_in(automatic))
+    data = data.with_values(quantity.without_offset(data.values)).described_as(quantity)
     coarse = _coarse(data, options, progress)
     comparable = data
     if coarse.any() and not np.isnan(data.values[~coarse]).all():
@@ -84,8 +86,7 @@ def screen(data: Data, automatic: bool, options: Options, progress: Progress, tr
         data = comparable
     if flags.any() and options.suspects != Suspects.TRUST:
         data = data.without(np.flatnonzero(flags))
-    options = resolve_bounds(data, options, progress)
-    return Screened(data.described_as(quantity_of(options, data.limits[0])), options, flags, coarse, tables)
+    return Screened(data.described_as(with_least(quantity, options, data.limits[0])), options, flags, coarse, tables)
 
 
 def _suspects(data: Dataset, options: Options, progress: Progress, treatment: str) -> tuple[Array, list[Table]]:

@@ -9,6 +9,7 @@ from gapmend.algorithms import AutoStations, Flags, Options, Panel, Progress, fi
 from gapmend.algorithms.contract.method import Request
 from gapmend.algorithms.methods.stations.auto.showers import rain_ceiling
 from gapmend.algorithms.methods.stations.auto.structural import period_of
+from gapmend.algorithms.screening.detection import describe
 
 OPTIONS = Options(validate=False, threads=1)
 
@@ -16,6 +17,7 @@ OPTIONS = Options(validate=False, threads=1)
 def estimated(table, settle=True):
     """The method's own fill and spread, without the screening around it."""
     data = Panel.from_frame(table)
+    data = data.described_as(describe(data.values, True, OPTIONS, Progress())[0])
     method = AutoStations().settle(data, OPTIONS, Progress())[0] if settle else AutoStations()
     cells = np.flatnonzero(np.isnan(data.values))
     estimate = method.fill(data, Request(cells, final=True), Progress())

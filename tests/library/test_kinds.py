@@ -23,7 +23,7 @@ from gapmend import (
     fill,
 )
 from gapmend.algorithms.data.quantities.direction import turn
-from gapmend.algorithms.screening.detection import resolve_kind
+from gapmend.algorithms.screening.detection import describe
 
 LINEAR = Simple(Rule.LINEAR)
 
@@ -50,14 +50,14 @@ def test_the_kind_is_detected(name, seed, bad_readings):
     table = networks.KINDS[name](rng)
     data = Panel.from_frame(networks.spoilt(rng, table) if bad_readings else table)
     right = {"direction": Kind.DIRECTION, "total": Kind.RUNNING_TOTAL, "count": Kind.COUNT}.get(name, Kind.AMOUNT)
-    assert resolve_kind(data, True, Options(), Progress()).kind == right
+    assert describe(data.values, True, Options(), Progress())[0].kind == right
 
 
 @pytest.mark.parametrize("tip", [0.2, 1, 2])
 def test_rain_in_tips_of_a_bucket_is_no_class(tip):
     wetness = networks.weather(np.random.default_rng(0), 5000, 3, 0.95)
     data = Panel.from_frame(pd.DataFrame(tip * np.round(3 * np.maximum(wetness - 1, 0) ** 1.5)))
-    assert resolve_kind(data, True, Options(), Progress()).kind in (Kind.AMOUNT, Kind.COUNT)
+    assert describe(data.values, True, Options(), Progress())[0].kind in (Kind.AMOUNT, Kind.COUNT)
 
 
 def test_a_published_method_fills_amounts_and_names_the_kind():
@@ -131,7 +131,7 @@ def test_classes_stay_classes():
     assert wrong < 0.25
     assert result.validation.scores.mae == pytest.approx(wrong, abs=0.1)
     assert np.isnan(result.lower).all()
-    assert resolve_kind(data, True, Options(), Progress()).kind == Kind.CLASS
+    assert describe(data.values, True, Options(), Progress())[0].kind == Kind.CLASS
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -14,18 +14,19 @@ from stores import fill_in_tiles, store_of
 
 from gapmend.algorithms import AutoRasters, Note, Options, Progress, Stack, Suspects, Temporal, fill
 from gapmend.algorithms.basics.flags import Flags
-from gapmend.algorithms.data.quantities import Quantity
 from gapmend.algorithms.data.quantities.classes import ClassCode
 from gapmend.algorithms.evaluation.synthetic import smooth_noise
 from gapmend.algorithms.pipeline.tiling.surveys import describe_store
+from gapmend.algorithms.screening.detection import describe
 from gapmend.algorithms.screening.rasters import suspects as raster_suspects
 from gapmend.algorithms.screening.rasters.suspects import find_suspects
 
 PLAIN = Options(validate=False, threads=1)
 
 
-def faults_of(stack, quantity=Quantity):
-    return find_suspects(stack.described_as(quantity()), Progress())
+def faults_of(stack, quantity=None):
+    quantity = quantity or describe(stack.values, True, Options(kind=1), Progress())[0]
+    return find_suspects(stack.described_as(quantity), Progress())
 
 
 def cloudy(kind, seed=0, **size):
@@ -147,7 +148,7 @@ def test_a_single_image_has_only_wild_spikes_and_classes_have_none():
     image[0, 5, 5] += 8
     image[0, 20, 7] *= 10
     assert np.argwhere(faults_of(Stack.from_array(image))).tolist() == [[0, 20, 7]]
-    assert not faults_of(Stack.from_array(image), ClassCode).any()
+    assert not faults_of(Stack.from_array(image), ClassCode(read_whole=False)).any()
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)

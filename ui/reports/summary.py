@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ...algorithms.basics.arrays import is_often_zero
 from ...algorithms.basics.errors import counted
 from ...algorithms.basics.progress import Progress
-from ...algorithms.pipeline.summaries.error_model import DRY_SHARE
 from ...algorithms.pipeline.summaries.summary import Summary
 from ..charts.summaries import period_values
 from .facts import data_facts, titled
@@ -23,7 +21,7 @@ _STATISTICS = {"sum": "Sum", "mean": "Mean", "minimum": "Minimum", "maximum": "M
 
 def main_statistic(summary: Summary) -> str:
     """The statistic to show first: the sum of data like rain, and otherwise the mean."""
-    return "sum" if is_often_zero(summary.result.data.values, DRY_SHARE) else "mean"
+    return "sum" if summary.result.data.quantity.sometimes_dry else "mean"
 
 
 def summary_report(

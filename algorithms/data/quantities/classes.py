@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 
-from ...basics.arrays import Array, Cells, Floats
+from ...basics.arrays import Array, Bools, Cells, Floats
 from ...basics.errors import require
 from ...basics.gaps import nearest_in_time
 from ...basics.notes import is_filled
 from ...basics.options import Kind
 from ..estimate import Estimate
 from .quantity import FillAmounts, Quantity
-from .sample import LEAST_VALUES, Specimen, pairs
+from .sample import LEAST_VALUES, Specimen, is_fraction, successive
+from .shape import STRAY_SHARE
 
 #: More codes than this are no classes; the fullest land cover legends have about 45.
 MOST_CLASSES = 64
@@ -40,25 +41,37 @@ class ClassCode(Quantity):
     can_blend: ClassVar[bool] = False
     naive_name: ClassVar[str] = "the nearest value in time"
 
+    #: The codes, where strays would make too many. Else any whole number is one, as a sample may lack a rare class.
+    codes: tuple[float, ...] = field(default=(), compare=False)
+    read_whole: bool = True
+
     @classmethod
     def recognise(cls, specimen: Specimen) -> bool | None:
-        if not specimen.is_whole:
+        codes = _common_codes(specimen) if specimen.is_whole else []
+        if not 2 <= len(codes) <= MOST_CLASSES:
             return None
-        certain = _is_class(specimen.values, *specimen.successive)
-        if certain or specimen.rows is None:
+        certain = _is_class(specimen.series, codes)
+        if certain or specimen.of_stations:
             return certain
         # A map of classes also keeps its code from one pixel to the next.
-        in_space = _is_class(specimen.values, *pairs(specimen.rows[:, :-1], specimen.rows[:, 1:]))
+        in_space = _is_class(specimen.rows, codes)
         return certain if in_space is None else in_space
 
     @classmethod
-    def check(cls, specimen: Specimen) -> None:
-        count = len(np.unique(specimen.values))
+    def shown_by(cls, specimen: Specimen) -> Quantity:
+        codes = _common_codes(specimen)
         require(
-            count <= MOST_CLASSES,
-            f"KIND is a class, but there are {count:,} different values, and {MOST_CLASSES} at most can be "
+            len(codes) <= MOST_CLASSES,
+            f"KIND is a class, but there are {len(codes):,} different values, and {MOST_CLASSES} at most can be "
             "classes. Set KIND to 1, an amount.",
         )
+        listed = tuple(codes) if len(np.unique(specimen.values)) > MOST_CLASSES else ()
+        return cls(codes=listed, read_whole=specimen.is_whole).with_amounts_of(specimen)
+
+    def impossible(self, values: Floats) -> Bools:
+        if self.codes:
+            return ~np.isin(values, self.codes) & ~np.isnan(values)
+        return is_fraction(values) & self.read_whole
 
     def as_amounts(self, matrix: Floats) -> Floats:
         codes = _commonest_first(matrix)
@@ -91,6 +104,14 @@ class ClassCode(Quantity):
         return ""
 
 
+def _common_codes(specimen: Specimen) -> list[float]:
+    """The distinct values, less the rarest ones as far as those together could be strays."""
+    codes, counts = np.unique(specimen.values, return_counts=True)
+    rarest_first = np.argsort(counts, kind="stable")
+    strays = np.cumsum(counts[rarest_first]) <= STRAY_SHARE * counts.sum()
+    return sorted(codes[rarest_first[~strays | (counts[rarest_first] >= _FEW)]].tolist())
+
+
 def _commonest_first(values: Floats) -> Floats:
     codes, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     return codes[np.argsort(-counts, kind="stable")]
@@ -101,10 +122,13 @@ def _indicator(codes: Floats, code: float) -> Floats:
     return np.where(np.isnan(codes), np.nan, codes == code)
 
 
-def _is_class(values: Floats, earlier: Floats, later: Floats) -> bool | None:
+def _is_class(series: Floats, common: list[float]) -> bool | None:
     """True or false for how certain it is; ``None`` if nothing speaks for classes."""
+    known = np.isin(series, common)
+    values = series[known]
+    earlier, later = successive(np.where(known, series, np.nan))
     codes, counts = np.unique(values, return_counts=True)
-    if not 2 <= len(codes) <= MOST_CLASSES or len(values) < _FEW * len(codes) or not len(earlier):
+    if len(codes) < 2 or len(values) < _FEW * len(codes) or not len(earlier):
         return None
     shares = counts / counts.sum()
     by_chance = shares @ shares

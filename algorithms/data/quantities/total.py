@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
 from ...basics.arrays import Array, Bools, Cells, Floats, Ints, divide
 from ...basics.gaps import flanks
@@ -13,7 +14,8 @@ from ...basics.options import Kind
 from ...basics.times import DAY, count_of, is_calendar
 from ..estimate import Estimate
 from .quantity import FillAmounts, Quantity
-from .sample import Specimen
+from .sample import Specimen, successive
+from .shape import HEAVY_TAILED, STRAY_SHARE, tail_ratio
 
 #: A running total has so many rises, hardly any small fall, and resets at no more than this share of its steps.
 _LEAST_RISES = 10
@@ -21,6 +23,8 @@ _MOST_SMALL_FALLS = 0.02
 _MOST_RESETS = 0.1
 #: A total that falls below this share of its value was reset.
 _RESET_SHARE = 0.5
+#: A total starts from nothing if it has been below this share of its highest.
+_NEAR_NOTHING = 0.1
 #: Every step rises by at least this share of the largest total, so that a rise that nothing explains is spread evenly.
 _LEAST_RISE = 1e-9
 #: An amount below this share of the mean increment says nothing of a fill's error.
@@ -40,7 +44,7 @@ class RunningTotal(Quantity):
 
     @classmethod
     def recognise(cls, specimen: Specimen) -> bool | None:
-        earlier, later = specimen.successive
+        earlier, later = successive(_without_strays(specimen.series))
         rises = np.count_nonzero(later > earlier)
         resets = np.count_nonzero(_was_reset(earlier, later))
         small_falls = np.count_nonzero(later < earlier) - resets
@@ -48,8 +52,16 @@ class RunningTotal(Quantity):
             return None
         if resets > min(_MOST_RESETS * np.count_nonzero(earlier > 0), _RESET_SHARE * rises):
             return None
-        # Every pixel of a stack may well rise for a season.
-        return specimen.of_stations
+        # A water table may well rise for years, and every pixel of a stack for a season. A total also starts from
+        # nothing, or rises in bursts.
+        from_nothing = earlier.min() <= _NEAR_NOTHING * later.max()
+        in_bursts = tail_ratio((later - earlier).clip(0)[:, None]) > HEAVY_TAILED
+        return bool(specimen.of_stations and (from_nothing or in_bursts))
+
+    @classmethod
+    def shown_by(cls, specimen: Specimen) -> Quantity:
+        ends = (0.0 if np.mean(specimen.values < 0) <= STRAY_SHARE else -np.inf), np.inf
+        return cls(bounds=ends, possible=ends).with_amounts_of(Specimen(_without_strays(specimen.observed)))
 
     def as_amounts(self, matrix: Floats) -> Floats:
         return _increments(matrix)
@@ -63,6 +75,21 @@ class RunningTotal(Quantity):
 
     def bounded_ends(self, ends: Floats, fills: Floats, matrix: Floats, times: Array, cells: Cells) -> Floats:
         return ends.clip(*self.bounds).clip(*_bracket(matrix, times, cells, fills))
+
+
+def out_of_order(totals: Floats) -> Floats:
+    """How far each reading lies outside the ones before and after it, where those two are in order; else 0."""
+    readings = pd.DataFrame(totals.reshape(len(totals), -1))
+    before, after = (
+        side.to_numpy().reshape(totals.shape) for side in (readings.ffill().shift(), readings.bfill().shift(-1))
+    )
+    return np.where(before <= after, np.nan_to_num(np.abs(totals - totals.clip(before, after))), 0.0)
+
+
+def _without_strays(totals: Floats) -> Floats:
+    """NaN for the readings that are out of order, if they are rare."""
+    strays = out_of_order(totals) > 0
+    return np.where(strays, np.nan, totals) if strays.sum() <= STRAY_SHARE * np.isfinite(totals).sum() else totals
 
 
 def _increments(totals: Floats) -> Floats:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...basics.arrays import Bools, Floats, mean_of_present, standardised
+from ...data.quantities.shape import HEAVY_TAILED, tail_ratio
 
 #: Gives times × stations with estimates in its gaps.
 FillSeries = Callable[[Floats], Floats]
@@ -18,8 +19,6 @@ _USUAL = (0.02, 0.98)
 _IMPOSSIBLE_RANGES = 3
 #: With fewer readings, the usual range is not known well enough to condemn one.
 _LEAST_READINGS = 20
-#: Amounts have a long upper tail if their usual range reaches this many times as far above the median as below.
-_LONG_TAIL = 3
 
 
 def impossible(driver: Floats) -> Bools:
@@ -30,12 +29,12 @@ def impossible(driver: Floats) -> Bools:
         readings = series[~np.isnan(series) & (series != 0)]
         if len(readings) < _LEAST_READINGS:
             continue
-        low, middle, high = np.quantile(readings, [_USUAL[0], 0.5, _USUAL[1]])
+        low, high = np.quantile(readings, _USUAL)
         if low == high:
             continue
         reach = _IMPOSSIBLE_RANGES * (high - low)
         highest = high + reach
-        if low > 0 and high - middle > _LONG_TAIL * (middle - low):
+        if low > 0 and tail_ratio(readings[:, None]) > HEAVY_TAILED:
             highest = (np.sqrt(high) + _IMPOSSIBLE_RANGES * (np.sqrt(high) - np.sqrt(low))) ** 2
         found[:, station] = (series > highest) | (series < low - reach)
     return found

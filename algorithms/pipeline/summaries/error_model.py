@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import optimize, special
 
-from ...basics.arrays import Bools, Floats, Ints, groups, is_often_zero
+from ...basics.arrays import Bools, Floats, Ints, groups
 from ...evaluation.error_size import ErrorSize
 from ...evaluation.evidence import Evidence
 from ...evaluation.validation import HiddenValues
@@ -31,8 +31,6 @@ _LAGS = 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233
 _LEAST_PAIRS = 30
 #: The weight of the condition that the parts' variances add up to 1.
 _SUM_TO_ONE = 1e3
-#: Data with this share of zeros and nothing below has dry steps, which the draws keep.
-DRY_SHARE = 0.02
 
 
 class ErrorModel:
@@ -52,7 +50,7 @@ class ErrorModel:
         errors = hidden.truth - evidence.estimate
         self.size = ErrorSize(evidence, errors)
         sizes = self.size(evidence)
-        self.has_dry_steps = is_often_zero(hidden.truth, DRY_SHARE)
+        self.has_dry_steps = hidden.quantity.sometimes_dry
         dry = (hidden.truth == 0) & self.has_dry_steps
 
         wanted = min(len(errors) // _VALUES_PER_CLASS - 1, len(_LEVEL_QUANTILES))

@@ -14,10 +14,9 @@ from ...basics.options import Options, Suspects
 from ...basics.progress import Progress
 from ...data.raster_seasons import SEASON_REACH, has_seasons, unseen_seasons
 from ...data.stack import Stack
-from ...screening.detection import quantity_of, resolve_bounds, resolve_kind
+from ...screening.detection import describe, with_least
 from ...screening.rasters.suspects import SQUARE, Screen, SuspectTally, sample_of
 from ...screening.screen import TREATMENTS, warn_of_suspects
-from .samples import middle_window
 from .store import Planes, Store, squares_of
 from .windows import Budget, Window, chunks
 
@@ -46,15 +45,19 @@ def screen_store(
     drivers = store.drivers
     store = replace(store, drivers=())  # they need not be read for this
     sample = sample_of_store(store)
-    options = resolve_kind(sample, automatic, options, progress)
+    quantity, options = describe(sample.values, automatic, options, progress)
     treatment = options.suspects_in(automatic)
-    store = replace(store, quantity=quantity_of(options, store.census.limits[0]))
+    store = store.described_as(quantity)
     store, tally = find_suspects(store, sample, treatment, budget, progress.part(0, _SUSPECTS_SHARE))
     if tally.count:
         warn_of_suspects(tally.count, tally.named(), TREATMENTS[treatment], progress)
     store = _with_unseen_seasons(store, budget, progress.part(_SUSPECTS_SHARE, 1))
-    options = resolve_bounds(store.stack(middle_window(store, budget)), replace(options, suspects=treatment), progress)
-    return replace(store, drivers=drivers, quantity=quantity_of(options, store.census.limits[0])), options, tally
+    options = replace(options, suspects=treatment)
+    return (
+        replace(store, drivers=drivers, quantity=with_least(quantity, options, store.census.limits[0])),
+        options,
+        tally,
+    )
 
 
 def sample_of_store(store: Store) -> Stack:
@@ -73,8 +76,6 @@ def find_suspects(
     """The store with a file of its flags, and a census without any suspects that are set aside; and their tally."""
     tally = SuspectTally(store.dates)
     screen = Screen.learn(sample.described_as(store.quantity), progress)
-    if not screen.checks:
-        return store, tally
     planes = _planes_beside(store, "flags.bin", FLAG_TYPE)
     observed = store.census.observed.copy()
     squares = store.census.squares.copy()

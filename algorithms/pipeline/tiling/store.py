@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -147,6 +147,11 @@ class Store:
         """Dates, rows and columns."""
         return self.stored.shape
 
+    def described_as(self, quantity: Quantity) -> Store:
+        """The same stack, taken for this quantity."""
+        low, high = quantity.without_offset(np.array(self.census.limits)).tolist()
+        return replace(self, quantity=quantity, census=replace(self.census, limits=(low, high)))
+
     def inside(self, window: Window) -> Bools:
         """Which pixels of a window lie in the study area."""
         return self.area.read(0, window)
@@ -186,7 +191,7 @@ class Store:
         if layers := self.covariates:
             covariates = np.array([layers.read(layer, window) for layer in range(layers.shape[0])], np.float64)
         return Stack(
-            values,
+            self.quantity.without_offset(values),
             self.dates[chosen],
             self.seasons.take(chosen),
             area=area,

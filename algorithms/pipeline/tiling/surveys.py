@@ -16,7 +16,7 @@ from ...evaluation.comparison import Comparison, run_entries, tuned_if_possible
 from ...evaluation.description import PLACE_FACTS, Description
 from ...evaluation.simulation import Punch, Simulation
 from ...evaluation.trials import Trial
-from ...screening.detection import quantity_of, resolve_kind
+from ...screening.detection import describe
 from ...screening.rasters.suspects import SuspectTally
 from .run import check_store
 from .samples import sample_windows, trials_on
@@ -102,8 +102,8 @@ def describe_store(
 def _suspects_of(store: Store, budget: Budget, progress: Progress) -> SuspectTally:
     """The suspects that the automatic fill would find."""
     sample = sample_of_store(store)
-    quantity = quantity_of(resolve_kind(sample, True, Options(), progress.silent()), store.census.limits[0])
-    return find_suspects(replace(store, quantity=quantity), sample, Suspects.TRUST, budget, progress)[1]
+    quantity, _ = describe(sample.values, True, Options(), progress.silent())
+    return find_suspects(store.described_as(quantity), sample, Suspects.TRUST, budget, progress)[1]
 
 
 def punch_store(store: Store, simulation: Simulation, take: Callable[[Window, Bools], None], progress: Progress) -> int:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...basics.arrays import Array, Bools, Floats, ceiling_division, is_often_zero, mean_of_present
+from ...basics.arrays import Array, Bools, Floats, ceiling_division, mean_of_present
 from ...data.quantities import Quantity
 
 #: The standard deviation of a normal variable, over its median absolute deviation.
@@ -21,8 +21,6 @@ _EVEN_SHARES = (np.arange(_MEDIAN_SAMPLE) + 0.5) * (np.sqrt(5) - 1) / 2 % 1
 _LEVEL_ROUNDS = 3
 #: Anomalies are cut off here, which leaves single precision room for their sums.
 _LARGEST = 1e30
-#: Data is intermittent, like daily rain, if none of it is negative and this share is exactly 0.
-_LEAST_ZEROS = 0.1
 
 
 @dataclass(eq=False)
@@ -79,11 +77,6 @@ def median_and_deviation(values: Array) -> tuple[float, float]:
         return np.nan, np.nan
     median = float(np.median(found))
     return median, _MAD_TO_DEVIATION * float(np.median(np.abs(found - median)))
-
-
-def is_intermittent(values: Array) -> bool:
-    """Whether amounts are often exactly 0 and never below, as with rain or snow."""
-    return is_often_zero(present(values), _LEAST_ZEROS)
 
 
 def usual_range(anomalies: Array) -> float:

@@ -21,12 +21,9 @@ from .anomalies import (
     at_least_usual,
     brackets_in_time,
     date_levels,
-    is_intermittent,
     lag_deviation,
     median_and_deviation,
-    present,
 )
-from .spikes import is_skewed
 
 #: The widest rim that is looked for, in pixels.
 WIDEST_RIM = 6
@@ -76,13 +73,13 @@ class Haze(Check[Scenes]):
 
     @classmethod
     def learn(cls, sample: Scenes, progress: Progress) -> Haze | None:
-        if is_intermittent(sample.values):  # rain does lie beside the gaps that it causes
+        if sample.quantity.intermittent:  # rain does lie beside the gaps that it causes
             return None
         anomalies, gaps = sample.anomalies, sample.clouds
         if np.count_nonzero(gaps.any(axis=(1, 2))) < _LEAST_DATES:
             return None
         pixels, outliers = _ring_counts(anomalies, _rings(gaps, ~np.isnan(anomalies), progress), progress)
-        for sign in (-1,) if is_skewed(present(sample.values)) else (-1, 1):
+        for sign in (-1,) if sample.quantity.heavy_tailed else (-1, 1):
             if width := _haze_width(pixels, outliers[sign], outliers[-sign]):
                 inner, offsets = _levelled(anomalies, _rims(gaps, width))
                 deviations = [

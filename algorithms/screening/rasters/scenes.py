@@ -16,7 +16,7 @@ from ...basics.flags import Flags
 from ...basics.progress import Progress
 from ...basics.times import DAY, is_calendar
 from ..check import Check
-from .anomalies import Scenes, is_intermittent, present
+from .anomalies import Scenes, present
 
 #: Fewer dates do not show how much one date usually differs from the next.
 _LEAST_DATES = 6
@@ -56,7 +56,7 @@ class CloudyScenes(Check[Scenes]):
 
     @classmethod
     def learn(cls, sample: Scenes, progress: Progress) -> CloudyScenes | None:
-        if is_intermittent(sample.values):  # a dry day has no pattern
+        if sample.quantity.intermittent:  # a dry day has no pattern
             return None
         # Spikes and haze would drown the ground's pattern.
         return cls(_cloudy(np.where(sample.flags > 0, np.nan, sample.values), sample.dates, sample.levels, progress))

@@ -11,7 +11,7 @@ from ...basics.arrays import Array, Bools, Floats
 from ...basics.flags import Flags
 from ...basics.progress import Progress
 from ..check import Check
-from .anomalies import Scenes, at_least_usual, brackets_in_time, is_intermittent, lag_deviation, present, usual_range
+from .anomalies import Scenes, at_least_usual, brackets_in_time, lag_deviation, present, usual_range
 
 #: A spike is this many times the usual difference between adjacent pixels' changes. Real images have long tails.
 _LEAST_DEVIATIONS = 8
@@ -26,9 +26,7 @@ _LEAST_NEIGHBOURS = 4
 #: More pixels than this that change alike, within so many rows and columns of one, are an event such as a flood.
 _MOST_ALIKE = 3
 _ALIKE_REACH = 3
-#: Amounts are skewed, like rain, if their upper tail is this many times as long as their lower one.
-_SKEWED_TAIL = 2.5
-#: Then one high pixel may be a cloudburst, and a spike must be this many times the positive values' 99th percentile.
+#: In rain, one high pixel may be a cloudburst, so a spike is this many times the positive values' 99th centile.
 _LEAST_TIMES_HEAVY = 10
 #: A value that is this many times the bulk's range from its date's level is wild, however few its neighbours...
 _WILD_WIDTHS = 10
@@ -73,13 +71,13 @@ class SpikePixels(Check[Scenes]):
         thresholds = _LEAST_DEVIATIONS * np.maximum(at_least_usual(noise), resolution)
         thresholds = np.maximum(thresholds, _LEAST_SHARE_OF_RANGE * usual_range(anomalies))
         least_rise = 0.0
-        if is_intermittent(found) or is_skewed(found):
+        if sample.quantity.intermittent or sample.quantity.heavy_tailed:
             positive = present(values[values > 0])
             least_rise = _LEAST_TIMES_HEAVY * float(np.quantile(positive, 0.99)) if len(positive) else np.inf
         return cls(
             thresholds=thresholds,
             least_rise=least_rise,
-            least_fall=least_rise if is_intermittent(found) else 0.0,
+            least_fall=least_rise if sample.quantity.intermittent else 0.0,
             width=float(np.ptp(np.quantile(found, [0.01, 0.99]))),
         )
 
@@ -115,12 +113,6 @@ class SpikePixels(Check[Scenes]):
                 with_neighbours = ndimage.convolve(image.astype(np.uint8), np.ones((3, 3), np.uint8), mode="constant")
                 image &= rare & (with_neighbours <= _MOST_WILD + 1)
         return wild
-
-
-def is_skewed(values: Array) -> bool:
-    """Whether amounts without NaN have a long upper tail, as rain and chlorophyll do."""
-    low, middle, high = np.quantile(values, [0.01, 0.5, 0.99])
-    return bool(low >= 0 and high - middle > _SKEWED_TAIL * (middle - low))
 
 
 def _stand_alone(image: Array, candidates: Bools, excess: Array, threshold: float) -> Bools:

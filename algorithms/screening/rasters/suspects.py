@@ -22,12 +22,13 @@ from ...data.stack import Stack
 from ..check import Check
 from .anomalies import Scenes, date_levels, even_shares
 from .haze import Haze
+from .impossible import ImpossiblePixels
 from .scenes import CloudyScenes
 from .spikes import SpikePixels
 
 #: Every check of a stack's observations, in the order in which they learn.
 CHECKS: tuple[type[Check[Scenes]], ...] = (SpikePixels, Haze, CloudyScenes)
-_REASONS = sorted({check.flag for check in CHECKS})
+_REASONS = sorted({check.flag for check in CHECKS} | {Flags.IMPOSSIBLE})
 #: Pixels on a side of the squares in which observations are tallied, and of which the sample is made.
 SQUARE = 32
 #: The sample has about this many cells, so that learning takes the same time on any grid.
@@ -51,7 +52,8 @@ class Screen:
     @classmethod
     def learn(cls, sample: Stack, progress: Progress) -> Screen:
         """Set the checks on a stack's :func:`sample_of`. A large step in a class, direction or total is no flag."""
-        screen = cls(date_levels(sample.values), [])
+        sample = sample.with_values(sample.quantity.cleaned(sample.values))
+        screen = cls(date_levels(sample.values), [ImpossiblePixels()])
         if sample.quantity.is_additive and not np.isnan(sample.values).all():
             scenes = screen._scenes(sample)
             for kind in CHECKS:

@@ -19,6 +19,7 @@ from ...basics.arrays import (
 from ...basics.correlation import uncentred_correlations
 from ...basics.flags import no_flags
 from ...data.panel import Panel
+from ...data.quantities.shape import OFTEN_DRY, SKEWED, dry_share, tail_ratio
 
 #: A station is judged by this many others: enough that a sparse network has some present at most times.
 _NEIGHBOURS = 8
@@ -30,12 +31,8 @@ _SAMPLE_VALUES = 2_000_000
 _SAMPLE_STEPS = 600
 #: This share of each station's values, at either end, may be bad without moving its statistics.
 _CLIPPED_SHARE = 0.02
-#: A station is skewed if its upper quantile lies this many times further from the median than its lower one.
-_SKEWED = 1.7
 #: A skewed station is compared as log(x + c), where c is this share of its median positive value.
 _LOG_OFFSET = 0.25
-#: A station with this share of zeros and nothing below is intermittent, as rain is.
-_DRY_SHARE = 0.2
 #: Fewer comparisons than this do not tell what is usual.
 LEAST_READINGS = 24
 #: A station's high level is this quantile of its positive readings, and never one of the few highest.
@@ -79,9 +76,9 @@ class Neighbourhood:
             seen = series[~np.isnan(series)]
             if not len(seen):
                 continue
-            low, middle, high = np.quantile(seen, [_CLIPPED_SHARE, 0.5, 1 - _CLIPPED_SHARE])
-            intermittent[station] = low == 0 and np.mean(seen == 0) >= _DRY_SHARE
-            skewed[station] = low >= 0 and high - middle > _SKEWED * (middle - low)
+            low, high = np.quantile(seen, [_CLIPPED_SHARE, 1 - _CLIPPED_SHARE])
+            intermittent[station] = dry_share(seen) >= OFTEN_DRY
+            skewed[station] = 0 <= low < high and (intermittent[station] or tail_ratio(seen[:, None]) > SKEWED)
             if skewed[station]:
                 offset = _LOG_OFFSET * np.median(seen[seen > 0])
                 series[:] = np.log(np.maximum(series, 0) + offset)

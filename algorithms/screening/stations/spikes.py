@@ -14,6 +14,7 @@ from ...basics.gaps import runs
 from ...basics.options import Kind
 from ...basics.progress import Progress
 from ...basics.times import DAY
+from ...data.quantities.total import out_of_order
 from ..check import Check
 from .neighbours import LEAST_READINGS, Station
 
@@ -51,11 +52,9 @@ class Spikes(Check[Station]):
         kind = network.panel.quantity.kind
         if kind == Kind.RUNNING_TOTAL:
             return _spikes_in_total(part.values)
-        if kind == Kind.DIRECTION:
-            return np.abs(part.values) > 360
-        if network.intermittent[part.number]:
-            return _impossibly_high(part) | (part.values < -network.high_levels[part.number])
-        if len(part.steps) < LEAST_READINGS:
+        if not network.panel.quantity.is_additive:
+            return np.zeros(len(part.values), bool)
+        if network.intermittent[part.number] or len(part.steps) < LEAST_READINGS:
             return _impossibly_high(part)
         return _impossibly_high(part) | _far_from_others(part)
 
@@ -139,9 +138,6 @@ def _impossibly_high(station: Station) -> Bools:
 
 def _spikes_in_total(totals: Floats) -> Bools:
     """Which readings of a running total lie far outside the two around them, which themselves agree."""
-    spikes = np.zeros(len(totals), bool)
     rises = np.diff(totals)
     usual = np.quantile(np.abs(rises[rises != 0]), _USUAL_QUANTILE) if rises.any() else np.inf
-    outside = np.abs(totals[1:-1] - totals[1:-1].clip(totals[:-2], totals[2:]))
-    spikes[1:-1] = (totals[:-2] <= totals[2:]) & (outside > _FAR * usual)
-    return spikes
+    return np.asarray(out_of_order(totals) > usual)

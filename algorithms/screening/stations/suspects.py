@@ -26,8 +26,12 @@ _MOST_LISTED = 1_000
 def find_suspects(panel: Panel, progress: Progress) -> Array:
     """Times × stations: each reading's :class:`Flags`. A suspect has the flag of the first check that found it."""
     flags = no_flags(panel.values.shape)
+    impossible = panel.quantity.impossible(panel.values)
+    Flags.IMPOSSIBLE.set(flags, impossible)
     if not panel.quantity.has_intervals:
         return flags
+    if impossible.any():
+        panel = panel.without(np.flatnonzero(impossible))
     network = Neighbourhood.of(panel)
     for number in np.flatnonzero((~np.isnan(panel.values)).sum(axis=0) > 2).tolist():
         progress(number / len(panel.stations))

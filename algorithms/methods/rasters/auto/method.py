@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ....basics.arrays import Floats, ceiling_division, mean_of_present, standardised
+from ....basics.arrays import Floats, ceiling_division
 from ....basics.notes import Note
 from ....basics.options import Kind, Options, Scheme
 from ....basics.progress import Progress
@@ -20,17 +20,12 @@ from ....evaluation.hiding import make_folds
 from ....evaluation.scores import score
 from ....evaluation.trial_fills import TrialFill, run_trial_fills
 from ....evaluation.trials import naive_fill
-from ....screening.rasters.anomalies import is_intermittent
 from .changes import sudden_spans
 from .choices import amount_choices, class_choices
 from .classes import DEFAULT_WEIGHTS, fill_classes, learn_weights
 from .occurrence import with_dry_cells
 from .stages import estimate_stages
 
-#: Images whose median skewness is above this are filled as square roots. Daily rain is; NDVI and temperature are not.
-_MOST_SKEWNESS = 1.5
-#: The skewness is judged on about this many values.
-_SKEWNESS_SAMPLE = 1_000_000
 #: Keeps the logarithm of an expected error of 0 finite.
 _LEAST_ERROR = 1e-12
 #: The report's comparison of models steers nothing, so it fills images of only so many pixels, or so few images.
@@ -110,11 +105,11 @@ class AutoRasters(RasterMethod):
             if data.covariates is not None or data.drivers:
                 progress.warn("COVARIATES and DRIVER_RASTERS are not used, as the values are classes.")
             return replace(self, vote_weights=weights), [class_choices(weights)]
-        never_negative = bool(data.limits[0] >= 0)
+        never_negative = bool(data.limits[0] >= 0)  # suspects that are trusted may be negative
         settled = replace(
             self,
-            rooted=never_negative and options.transform is None and _is_skewed(data),
-            intermittent=never_negative and is_intermittent(data.values),
+            rooted=never_negative and options.transform is None and data.quantity.heavy_tailed,
+            intermittent=data.quantity.intermittent,
         )
         tables = [amount_choices(data, settled.rooted, settled.intermittent)]
         if options.validate:
@@ -197,10 +192,3 @@ def _on_few_images(data: Stack, fold: Fold) -> Fold:
     images = np.unique(image)
     most = max(_COMPARED_PIXELS // data.matrix.shape[1], _LEAST_COMPARED_IMAGES)
     return Fold(fold.hidden, fold.scored[np.isin(image, images[:: ceiling_division(len(images), most)])])
-
-
-def _is_skewed(data: Stack) -> bool:
-    sample = data.matrix[:, :: data.values.size // _SKEWNESS_SAMPLE + 1].T
-    skewness = mean_of_present(standardised(sample)[0] ** 3)
-    # The further 0 gives a stack without any skewness a median.
-    return bool(np.median(np.append(skewness[~np.isnan(skewness)], 0)) > _MOST_SKEWNESS)

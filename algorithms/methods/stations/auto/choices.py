@@ -6,27 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....basics.arrays import Bools, Floats, ceiling_division, mean_of_present, standardised
+from ....basics.arrays import Bools, Floats, ceiling_division
 from ....data.anomalies import FEW_READINGS
 from ....data.panel import Panel
+from ....data.quantities.shape import SKEWED, tail_ratio
 from .blend import Blend
 from .structural import suits
 
-#: Data with this share of zeros and nothing below is intermittent, as daily rain is.
-DRY_SHARE = 0.2
 #: The powers λ that are tried, mildest first, with their names.
 ROOTS = {1.0: "none", 1 / 2: "square root", 1 / 3: "cube root"}
-#: A Gaussian model copes with this much skewness; a stronger root would bias the fills for little gain.
-_MOST_SKEWNESS = 0.8
 #: The skewness is measured on stations that hold about this many cells.
 _SAMPLE_CELLS = 2_000_000
-
-
-def _is_skewed(values: Floats) -> bool:
-    """Whether the median station has a long upper tail."""
-    scores = standardised(values)[0]
-    skewness = mean_of_present(scores * scores * scores)
-    return bool(np.median(np.append(skewness[~np.isnan(skewness)], 0)) > _MOST_SKEWNESS)
 
 
 def constant_stations(values: Floats) -> Bools:
@@ -63,8 +53,7 @@ class Choices:
         if not len(varying):
             return cls((1.0, 1.0), Blend(intermittent=False))
         sample = data.values[:, varying[:: ceiling_division(len(data.values) * len(varying), _SAMPLE_CELLS)]]
-        often_zero = (sample == 0).sum() > DRY_SHARE * (~np.isnan(sample)).sum()
-        intermittent = bool(often_zero and np.fmin.reduce(data.values)[varying].min() >= 0)
+        intermittent = data.quantity.intermittent
         powers = _powers(sample, intermittent) if may_transform else (1.0, 1.0)
         return cls(powers, Blend(intermittent), structural=len(varying) == 1 and suits(sample) and not intermittent)
 
@@ -75,6 +64,6 @@ def _powers(values: Floats, intermittent: bool) -> tuple[float, float]:
         return 1.0, 1.0
     for power in ROOTS:
         # No root takes away the skewness that zeros make.
-        if (intermittent and power < 1) or not _is_skewed(values[:, ~signed] ** power):
+        if (intermittent and power < 1) or tail_ratio(values[:, ~signed] ** power) <= SKEWED:
             break
     return power, 1.0 if power < 1 else 0.5
