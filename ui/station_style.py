@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,11 +13,13 @@ from qgis.PyQt.QtCore import QDate, QDateTime
 from qgis.PyQt.QtGui import QColor
 
 from ..algorithms.basics.arrays import Floats
+from ..algorithms.basics.flags import WORD_FLAGS, Flags, count_flags, flag_words
 from ..algorithms.basics.notes import is_filled
 from ..algorithms.basics.times import DAY, has_clock, is_calendar
 from ..algorithms.data.panel import Panel
 from ..algorithms.data.timeline import Timeline
 from ..algorithms.pipeline.result import Result
+from ..formats.flag_fields import FLAG
 from . import compat
 from .layer_times import LayerTimes, keep_times
 from .palette import GREY, VERMILION
@@ -51,6 +53,7 @@ class _Network:
     unit: str
     id_field: str
     time_field: str
+    flag_counts: Mapping[Flags, int]
 
 
 def filled_style(result: Result[Panel], id_field: str, time_field: str) -> Callable[[Any], None]:
@@ -58,14 +61,16 @@ def filled_style(result: Result[Panel], id_field: str, time_field: str) -> Calla
     panel = result.data
     shares = is_filled(result.notes).mean(axis=0)
     edges = _edges(result.filled)
-    network = _Network(panel.stations, shares, panel.timeline, edges, result.options.unit, id_field, time_field)
+    counts = {**result.mark_counts, Flags.UNTESTED: result.untested_count}
+    network = _Network(panel.stations, shares, panel.timeline, edges, result.options.unit, id_field, time_field, counts)
     return partial(_style, network=network, value="filled")
 
 
 def series_style(panel: Panel, unit: str = "") -> Callable[[Any], None]:
     """The style of a layer with the fields station, time and value."""
     shares = np.isnan(panel.values).mean(axis=0)
-    network = _Network(panel.stations, shares, panel.timeline, _edges(panel.values), unit, "station", "time")
+    counts = {} if panel.flags is None else count_flags(panel.flags)
+    network = _Network(panel.stations, shares, panel.timeline, _edges(panel.values), unit, "station", "time", counts)
     return partial(_style, network=network, value="value")
 
 
@@ -247,6 +252,11 @@ def _at_map_time(layer: Any, network: _Network, value: str) -> Any:
         fills = _rule("filled, in the same colours", f"{current} AND \"status\" = 'filled'", symbol)
         fills.setRuleKey(FILLS_RULE)
         rule.appendChild(fills)
+    for flag in filter(network.flag_counts.get, WORD_FLAGS):
+        frame = point_symbol(layer, QColor(0, 0, 0, 0), "square")
+        frame.symbolLayer(0).setStrokeColor(QColor(flag.colour))
+        words = ", ".join(sorted({f"'{flag_words(flag, is_fill)[0]}'" for is_fill in (False, True)}))
+        rule.appendChild(_rule(f"flagged as {flag.word}", f"{current} AND {_column(FLAG)} IN ({words})", frame))
     empty = point_symbol(layer, QColor(GREY), "cross2")
     rule.appendChild(_rule("no value", f"{current} AND {_column(value)} IS NULL", empty))
     rule.appendChild(_the_rest())

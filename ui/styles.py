@@ -25,7 +25,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ..algorithms.basics.arrays import Array, Floats
-from ..algorithms.basics.flags import Mark
+from ..algorithms.basics.flags import Flags, Mark
 from ..algorithms.basics.notes import Note
 from ..algorithms.basics.times import is_calendar
 from ..formats.rasters.classes import Classes
@@ -37,7 +37,7 @@ from .qt_times import qt_date_times
 #: The date of each band in turn, the times of some bands, or none.
 Dates = Union[LayerTimes, Array, None]
 #: The size and the outline's width of each shape, in millimetres.
-_MARKERS = {"circle": ("3.4", "0"), "diamond": ("5", "0.6"), "cross2": ("1.6", "0")}
+_MARKERS = {"circle": ("3.4", "0"), "diamond": ("5", "0.6"), "cross2": ("1.6", "0"), "square": ("6", "0.6")}
 
 
 def _colour_map(name: str) -> Any:
@@ -168,8 +168,8 @@ def flags_raster(layer: Any, band: int, dates: Dates) -> None:
     """Clear where nothing is flagged, with a colour for untested fills and for suspects."""
     kinds = [
         (0, QColor(0, 0, 0, 0), "not flagged"),
-        (Mark.UNTESTED, QColor(SKY), "untested fill"),
-        (Mark.SUSPECT, QColor(VERMILION), "suspect observation"),
+        (Mark.UNTESTED, QColor(Flags.UNTESTED.colour), "untested fill"),
+        (Mark.SUSPECT, QColor(Flags.SUSPECT.colour), "suspect observation"),
         (Mark.UNTESTED | Mark.SUSPECT, QColor(PURPLE), "suspect, replaced by an untested fill"),
     ]
     classes = [QgsPalettedRasterRenderer.Class(int(value), colour, label) for value, colour, label in kinds]

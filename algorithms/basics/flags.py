@@ -10,6 +10,9 @@ from .arrays import Array, Bools
 
 #: Okabe and Ito's colours, which colour-blind readers tell apart.
 _SKY, _VERMILION, _GREEN = "#56b4e9", "#d55e00", "#009e73"
+_BLUE, _ORANGE, _PURPLE, _YELLOW = "#0072b2", "#e69f00", "#cc79a7", "#f0e442"
+#: Where a flag comes from: each run sets it for itself, or the input brings it, with a reading or also with a gap.
+_RUN, _WITH_READING, _WITH_GAP = "run", "reading", "gap"
 
 
 class Flags(IntEnum):
@@ -23,6 +26,8 @@ class Flags(IntEnum):
         The words for notes, logs and reports.
     colour : str
         For maps and charts.
+    origin : str
+        ``run`` if each fill sets it anew. Else an input brings it, with a ``reading`` or a ``gap``.
 
     Examples
     --------
@@ -38,19 +43,23 @@ class Flags(IntEnum):
     HAZE = 1 << 4, "suspect", "haze on cloud rims", _VERMILION
     CLOUDY_SCENE = 1 << 5, "suspect", "a cloudy scene without a mask", _VERMILION
     IMPOSSIBLE = 1 << 6, "suspect", "not a value that this quantity can have", _VERMILION
-    ESTIMATED = 1 << 7, "estimated", "the provider estimated it", _GREEN
-    PROVISIONAL = 1 << 8, "provisional", "the provider has not yet checked it", _GREEN
-    ACCUMULATED = 1 << 9, "accumulated", "the provider gives it as the total of several steps", _GREEN
+    ESTIMATED = 1 << 7, "estimated", "the provider estimated it", _GREEN, _WITH_READING
+    PROVISIONAL = 1 << 8, "provisional", "the provider has not yet checked it", _YELLOW, _WITH_READING
+    ACCUMULATED = 1 << 9, "accumulated", "the provider gives one total for several steps", _PURPLE, _WITH_GAP
     ASSUMED = 1 << 10, "assumed", "no station or driver tells whether it rained", _SKY
+    DOUBTFUL = 1 << 11, "doubtful", "the provider doubts it", _PURPLE, _WITH_READING
+    WITHHELD = 1 << 12, "withheld", "the reading was left out for its provider's flag", _BLUE, _WITH_GAP
+    EARLIER_FILL = 1 << 13, "filled", "an earlier run filled it", _ORANGE, _WITH_READING
 
     word: str
     text: str
     colour: str
+    origin: str
 
-    def __new__(cls, bit: int, word: str = "", text: str = "", colour: str = "") -> Flags:
+    def __new__(cls, bit: int, word: str = "", text: str = "", colour: str = "", origin: str = _RUN) -> Flags:
         flag = int.__new__(cls, bit)
         flag._value_ = bit
-        flag.word, flag.text, flag.colour = word, text, colour
+        flag.word, flag.text, flag.colour, flag.origin = word, text, colour, origin
         return flag
 
     @property
@@ -74,6 +83,19 @@ class Flags(IntEnum):
 
 #: The smallest integer that holds every flag.
 FLAG_TYPE = np.min_scalar_type(int(max(Flags))).type
+#: These words outweigh all others, which follow in the order of their bits.
+_WEIGHTIEST = "suspect", "doubtful", "untested", "assumed"
+#: The first flag of each word, which is set with any other of that word; the weightiest first.
+WORD_FLAGS = sorted(
+    (flag for flag in Flags if flag.bits == flag),
+    key=lambda flag: _WEIGHTIEST.index(flag.word) if flag.word in _WEIGHTIEST else len(_WEIGHTIEST),
+)
+#: The bits that each run judges for itself. All others come with its input.
+JUDGED = sum(flag for flag in Flags if flag.origin == _RUN)
+#: The bits that say why a value is missing. All others that an input brings speak of a reading.
+OF_GAPS = sum(flag for flag in Flags if flag.origin == _WITH_GAP)
+#: The word for a suspect whose place a fill has taken.
+REPLACED = "replaced"
 
 
 class Mark(IntFlag):
@@ -111,6 +133,24 @@ def count_flags(plane: Array) -> dict[Flags, int]:
     """The number of cells with each flag."""
     flagged = plane[plane > 0]
     return {flag: int(np.count_nonzero(flag.is_set(flagged))) for flag in Flags}
+
+
+def counts_in_words(plane: Array) -> str:
+    """Such as ``2 suspect, 14 estimated``; empty if nothing is flagged."""
+    counts = count_flags(plane)
+    return ", ".join(f"{counts[flag]:,} {flag.word}" for flag in WORD_FLAGS if counts[flag])
+
+
+def given_flags(plane: Array, values: Array) -> Array:
+    """An input's flags, without those that speak of a reading where the ``values`` have none."""
+    plane = np.asarray(plane, FLAG_TYPE)
+    return np.where(np.isnan(values), plane & FLAG_TYPE(OF_GAPS), plane)
+
+
+def flag_words(bits: int, is_fill: bool = False) -> list[str]:
+    """A value's flags in one word each, the weightiest first."""
+    is_replaced = is_fill or bits & Flags.EARLIER_FILL
+    return [REPLACED if flag is Flags.SUSPECT and is_replaced else flag.word for flag in WORD_FLAGS if bits & flag]
 
 
 def in_words(bits: int) -> list[str]:

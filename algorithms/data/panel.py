@@ -60,6 +60,8 @@ class Panel(Dataset):
         Other variables that explain the values, each times × stations with NaN in its gaps.
     quantity : Quantity
         What the values are. A fill decides that, and its result's ``data`` has it.
+    flags : array, optional
+        Times × stations: the :class:`Flags` that the values come with, such as their provider's. A fill hands them on.
 
     Examples
     --------
@@ -75,6 +77,7 @@ class Panel(Dataset):
     coordinates: Floats | None = None
     drivers: Mapping[str, Floats] = field(default_factory=dict)
     quantity: Quantity = field(default_factory=Quantity)
+    flags: Array | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -82,6 +85,10 @@ class Panel(Dataset):
         require(
             self.values.shape == shape,
             f"The values have shape {self.values.shape}, but times × stations is {shape}.",
+        )
+        require(
+            self.flags is None or (np.shape(self.flags) == shape and np.asarray(self.flags).dtype.kind in "iu"),
+            f"The flags must be whole numbers in the shape of the values, {shape}.",
         )
         drivers = {str(name): np.asarray(driver, np.float64) for name, driver in self.drivers.items()}
         object.__setattr__(self, "drivers", drivers)

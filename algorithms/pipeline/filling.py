@@ -12,7 +12,7 @@ import numpy as np
 from ..basics.arrays import Array, Cells, Floats
 from ..basics.blas import single_blas_thread
 from ..basics.errors import require
-from ..basics.flags import Flags, count_flags
+from ..basics.flags import JUDGED, Flags, count_flags, given_flags
 from ..basics.memory import release_freed_memory
 from ..basics.notes import Note, count_by_time, is_filled
 from ..basics.options import Intervals, Options, Scheme, Suspects
@@ -20,6 +20,7 @@ from ..basics.progress import Progress, run_jobs
 from ..contract.method import Method
 from ..data.dataset import Data
 from ..data.estimate import Estimate, Table
+from ..data.panel import Panel
 from ..evaluation.folds import FEW_FOLDS, FOLDS, Fold
 from ..evaluation.trial_fills import split_threads
 from ..evaluation.tuning import settle
@@ -102,6 +103,7 @@ def screen_and_fill(
     progress = progress.keeping_warnings(remarks)
     check_intervals(method, options)
     data, observed = prepare(data, options, progress)
+    given = given_flags(data.flags, observed) if isinstance(data, Panel) and data.flags is not None else None
     screening, filling, bounding = progress.parts(_SCREENING_COST, _cost(method, options), _INTERVALS_COST)
     options = replace(options, suspects=options.suspects_in(method.automatic))
     screened = screen(data, method.automatic or summing, options, screening)
@@ -121,6 +123,11 @@ def screen_and_fill(
     estimate.mark_baseless(coarse & is_filled(estimate.notes))
 
     planes = _planes(screened, observed, cells, estimate)
+    counts = count_flags(planes["flags"])
+    if given is not None:
+        planes["flags"] |= given
+        # The suspects and untested fills that are counted are this run's own.
+        counts |= {flag: count for flag, count in count_flags(planes["flags"]).items() if not flag & JUDGED}
     result = Result(
         data=data,
         method=settled,
@@ -130,7 +137,7 @@ def screen_and_fill(
         tables=screened.tables + tables + estimate.tables,
         remarks=remarks,
         draws=estimate.draws,
-        mark_counts=count_flags(planes["flags"]),
+        mark_counts=counts,
         estimate=estimate,
         **planes,
     )

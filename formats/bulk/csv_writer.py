@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,8 @@ from .rows import Rows, map_distinct
 _NEEDS_QUOTES = re.compile('[",;\t\r\n]')
 #: The length of an ISO date and time, up to its seconds.
 ISO_LENGTH = 19
+#: Each station has the same times, so their spellings are kept from batch to batch: some years of hours.
+_REMEMBERED_TIMES = 1 << 16
 
 
 def append_rows(path: Path, batches: Iterable[Rows], times: Collection[int], utc: str, progress: Progress) -> int:
@@ -37,12 +39,13 @@ def append_rows(path: Path, batches: Iterable[Rows], times: Collection[int], utc
     progress : Progress
     """
     line_end = "\r\n" if path.read_bytes().endswith(b"\r\n") else "\n"
+    time_cell = lru_cache(_REMEMBERED_TIMES)(partial(_time_cell, utc=utc))
     total = 0
     with path.open("a", encoding="utf-8", newline="") as file:
         for rows in batches:
             progress.check()
             cells = [
-                map_distinct(partial(_time_cell, utc=utc), column, "") if position in times else _cells(column)
+                map_distinct(time_cell, column, "") if position in times else _cells(column)
                 for position, column in enumerate(rows.columns)
             ]
             file.write(line_end.join(map(",".join, zip(*(column.tolist() for column in cells)))) + line_end)

@@ -114,7 +114,8 @@ def fill_table(path: Path, names: Sequence[str], batches: Iterable[Rows], proble
         total = 0
         for rows in batches:
             progress.check()
-            columns = dict(zip(names, rows.columns))
+            # A column that is left out is NULL at no cost, and notes and flags often are throughout a batch.
+            columns = {name: cells for name, cells in zip(names, rows.columns) if not _is_null(cells)}
             if geometry and rows.geometries is not None:
                 columns[geometry] = points.encode(rows.geometries)
             _insert(connection, table, list(columns), list(columns.values()))
@@ -127,6 +128,10 @@ def fill_table(path: Path, names: Sequence[str], batches: Iterable[Rows], proble
             [*points.extent, table],
         )
     return total
+
+
+def _is_null(cells: Array) -> bool:
+    return bool(pd.isna(cells[0]) and pd.isna(cells).all())
 
 
 def _insert(connection: sqlite3.Connection, table: str, names: Sequence[str], columns: Sequence[Array]) -> None:

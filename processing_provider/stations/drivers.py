@@ -115,10 +115,12 @@ class DriverSource:
     def read(
         self, progress: Progress, keep: bool = False, further: Sequence[str] = (), optional: Sequence[str] = ()
     ) -> StationLayer:
-        """The layer, with the drivers in its panel. It holds the ``further`` fields, and perhaps the ``optional``."""
+        """The layer, with drivers and flags in its panel. It holds the ``further`` fields, and perhaps ``optional``."""
         share = _LAYER_SHARE if self._rasters else 1.0
         fields = list(dict.fromkeys([*self.fields, *further]))
-        layer = self._source.read(progress.part(0, share), keep=keep, further=fields, optional=optional)
+        flagged = [self._source.flag_fields(name) for name in (self._run.values["VALUE_FIELD"], *further)]
+        words = [name for own in flagged for name in own.names]
+        layer = self._source.read(progress.part(0, share), keep, fields, words, optional)
         drivers = {name: layer.further[name] for name in self.fields if name not in further}
         if self._rasters:
             for name, values in self._read_rasters(layer, progress.part(share, 1)).items():
@@ -128,7 +130,7 @@ class DriverSource:
         self._run.drivers = list(drivers)
         if drivers:
             progress.info(f"The drivers are {listing(drivers, len(drivers))}.")
-        return replace(layer, panel=replace(layer.panel, drivers=drivers))
+        return replace(layer, panel=replace(layer.panel, drivers=drivers, flags=flagged[0].for_next_run(layer.words)))
 
     def _read_rasters(self, layer: StationLayer, progress: Progress) -> dict[str, Floats]:
         points = self._points(layer, progress)

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsProcessingParameterFileDestination
 
-from ...algorithms.basics.arrays import Bools
+from ...algorithms.basics.arrays import Array, Bools
 from ...algorithms.basics.errors import counted, listing, require
+from ...algorithms.basics.flags import counts_in_words, given_flags, no_flags
 from ...algorithms.basics.progress import Progress
 from ...algorithms.data.panel import Panel
+from ...formats.flag_fields import FlagFields, distinct_cases
 from ...formats.tables.write.precision import observed_decimals, rounded_fills
 from ...formats.tables.write.wide import StatusTable, write_flags, write_wide
 from ...formats.tables.write.workbook import write_workbook
@@ -22,16 +24,10 @@ from ...ui.layer_provenance import write_metadata
 from ..support.base import Algorithm
 from ..support.run import Run
 from ..support.settings import Flag, explained
-from .layer import READING, StationSource, station_parameters
+from .layer import READING, StationLayer, StationSource, station_parameters
 
 _TEXT_ENDINGS = (".csv", ".txt")
 _WORKBOOK_ENDING = ".xlsx"
-
-
-def _status_fields(names: list[str]) -> dict[str, str]:
-    """Each field of fills, such as filled or tmin_filled, with the field of its status."""
-    pairs = {name: name.removesuffix("filled") + "status" for name in names if f"_{name}".endswith("_filled")}
-    return {filled: status for filled, status in pairs.items() if status in names}
 
 
 class ExportSeries(Algorithm):
@@ -44,7 +40,8 @@ class ExportSeries(Algorithm):
         "Writes a station layer as a wide table, in CSV or xlsx: a row for each time and a column for each station.\n"
         "From a filled layer it takes the field filled. For a further variable that was filled, choose its field, such "
         "as tmin_filled.\n"
-        "In xlsx the fills are coloured, and a second sheet gives each cell's status. For CSV, ask for the flag table."
+        "In xlsx the fills are coloured, flagged values are framed, and further sheets give each cell's status and "
+        "flags. For CSV, ask for the flag table."
     )
 
     def declare(self) -> Iterable[Any]:
@@ -61,6 +58,13 @@ class ExportSeries(Algorithm):
                 main=True,
                 default=False,
             ),
+            Flag(
+                "DETAILED_FLAGS",
+                "Add each value's flags to its status",
+                "The flag table and a workbook's sheet of flags then say such as 'observed suspect', 'filled replaced' "
+                "or 'filled untested'.",
+                default=False,
+            ),
             explained(table, "CSV in UTF-8 with ISO times, or xlsx. Gaps are empty cells."),
             explained(flags, "Of the same shape as the wide table, with observed, filled or unfilled in each cell."),
         ]
@@ -75,14 +79,15 @@ class ExportSeries(Algorithm):
                     f"{output} cannot be written as '{name}'. End its name with {offered}.",
                 )
         self._source = StationSource(run, "filled")
-        statuses = _status_fields([field.name() for field in self._source.fields])
         chosen = run.values["VALUE_FIELD"]
-        self._status = statuses.get(chosen)
-        self._other_fills = [name for name in statuses if name != chosen]
-        remedy = f"Set VALUE_FIELD to one of {listing(statuses)}" if statuses else "Export a layer that GapMend filled"
-        for name, asked in (("ROUND", run["ROUND"]), ("FLAGS", "FLAGS" in run.destinations)):
+        self._flagged = self._source.flag_fields(chosen)
+        fills = [field.name() for field in self._source.fields if self._source.flag_fields(field.name()).status]
+        self._other_fills = [name for name in fills if name != chosen]
+        remedy = f"Set VALUE_FIELD to one of {listing(fills)}" if fills else "Export a layer that GapMend filled"
+        wants_flags = "FLAGS" in run.destinations and not (run["DETAILED_FLAGS"] and self._flagged.stored)
+        for name, asked in (("ROUND", run["ROUND"]), ("FLAGS", wants_flags)):
             require(
-                self._status or not asked,
+                self._flagged.status or not asked,
                 f"{name} must know which values are fills, and no field says so for '{chosen}'. {remedy}, or do "
                 f"without {name}.",
             )
@@ -91,10 +96,11 @@ class ExportSeries(Algorithm):
         path = run.staged["OUTPUT"]
         is_workbook = path.suffix.lower() == _WORKBOOK_ENDING
         needs_status = is_workbook or run["ROUND"] or "FLAGS" in run.staged
-        status = self._status if needs_status else None
-        layer = self._source.read(run.progress.part(0, 0.55), words=[status] if status else [])
+        words = [name for name in self._flagged.names if needs_status or name == self._flagged.stored]
+        layer = self._source.read(run.progress.part(0, 0.55), words=words)
         panel = layer.panel
-        flags = StatusTable(*layer.words[status]) if status else None
+        flags = _status_table(self._flagged, layer) if needs_status else None
+        detailed = run["DETAILED_FLAGS"]
         if self._other_fills:
             run.progress.info(
                 f"The layer has more fills, in {listing(self._other_fills)}. VALUE_FIELD chooses among them."
@@ -102,13 +108,37 @@ class ExportSeries(Algorithm):
         if flags and run["ROUND"]:
             panel = _rounded(panel, flags.where("observed"), run.progress)
         if is_workbook:
-            write_workbook(panel, flags, path, run.provenance.abstract, run.progress.part(0.55, 0.95))
+            write_workbook(panel, flags, path, run.provenance.abstract, run.progress.part(0.55, 0.95), detailed)
         else:
             write_wide(panel, path, run.progress.part(0.55, 0.95))
             write_metadata(path, run.provenance)
         if flags and "FLAGS" in run.staged:
-            write_flags(panel, flags, run.staged["FLAGS"], run.progress.part(0.95, 1))
+            write_flags(panel, flags, detailed, run.staged["FLAGS"], run.progress.part(0.95, 1))
+        if not (is_workbook or (detailed and "FLAGS" in run.staged)):
+            _warn_of_lost_flags(self._flagged.flags(layer.words), run.progress)
         return {}
+
+
+def _warn_of_lost_flags(flags: Array | None, progress: Progress) -> None:
+    if flags is not None and (counts := counts_in_words(flags)):
+        progress.warn(
+            f"This export does not show which values are flagged ({counts}). To keep that, ask for FLAGS with "
+            "DETAILED_FLAGS, or for an .xlsx file."
+        )
+
+
+def _status_table(flagged: FlagFields, layer: StationLayer) -> StatusTable | None:
+    """``None`` if the layer says nothing of its values. Those of a field without fills are observed or missing."""
+    flags = flagged.flags(layer.words)
+    if flagged.status:
+        codes, statuses = layer.words[flagged.status]
+    elif flags is not None:
+        codes, statuses = np.isnan(layer.panel.values), ["observed", "unfilled"]
+        flags = given_flags(flags, layer.panel.values)
+    else:
+        return None
+    places, cases = distinct_cases(no_flags(codes.shape) if flags is None else flags, codes)
+    return StatusTable(places, [statuses[code] for code, _ in cases], [bits for _, bits in cases])
 
 
 def _rounded(panel: Panel, observed: Bools, progress: Progress) -> Panel:

@@ -12,10 +12,13 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsField, QgsGeo
 from qgis.PyQt.QtCore import QDateTime, Qt
 
 from ...algorithms.basics.arrays import Array, Bools, Floats, Ints
+from ...algorithms.basics.flags import flag_words
+from ...algorithms.basics.notes import is_filled
 from ...algorithms.basics.progress import Progress
 from ...algorithms.data.panel import Panel
 from ...formats.bulk.csv_writer import ISO_LENGTH
 from ...formats.bulk.rows import BATCH, Rows, objects
+from ...formats.flag_fields import FLAG, FLAG_BITS
 from ...ui import compat
 from ...ui.qt_times import qt_date_times, qt_dates
 from ..support.run import Run
@@ -40,15 +43,19 @@ _COPIED_TYPES = ("Date", "DateTime", "Boolean", "Binary")
 
 @dataclass(frozen=True)
 class Column:
-    """A new field's values, as times × stations. With ``words``, they are places in that list."""
+    """A new field's values, as times × stations. With ``words``, they are places in that list.
+
+    The words are whole numbers unless ``is_text``.
+    """
 
     values: Array
-    words: Sequence[str | None] = ()
+    words: Sequence[str | int | None] = ()
+    is_text: bool = True
 
     @property
     def type(self) -> Any:
         """The type of the field that holds the column."""
-        return compat.TEXT if self.words else type_for(self.values)
+        return compat.TEXT if self.words and self.is_text else type_for(self.values)
 
     @cached_property
     def _word_array(self) -> Array:
@@ -57,6 +64,15 @@ class Column:
     def at(self, cells: tuple[Ints, Ints]) -> Array:
         """Its values at some times and stations."""
         return self._word_array[self.values[cells]] if self.words else self.values[cells]
+
+
+def flag_columns(places: Array, cases: Sequence[tuple[int, int]]) -> dict[str, Column]:
+    """The fields flag and flag_bits, from each cell's place among ``cases`` of a :class:`Note` and flags."""
+    words = [flag_words(bits, bool(is_filled(np.array(note)))) for note, bits in cases]
+    return {
+        FLAG: Column(places, [next(iter(said), None) for said in words]),
+        FLAG_BITS: Column(places, [bits or None for _, bits in cases], is_text=False),
+    }
 
 
 def _cells(panel: Panel, progress: Progress) -> Iterator[tuple[Ints, Ints]]:
@@ -212,13 +228,17 @@ class _Extension:
 def _with_room_for(fields: Sequence[QgsField], new: Sequence[str], progress: Progress) -> list[QgsField]:
     """Copy fields, renamed where a new one needs the name. Constraints go, as absent rows leave fields empty."""
     copies = [QgsField(field) for field in fields]
+    # Our own flags come out again in the new fields, so there is nothing to warn of.
+    prefixes = [field.name().removesuffix(FLAG_BITS) for field in fields if field.name().endswith(FLAG_BITS)]
+    ours = {prefix + name for prefix in prefixes for name in (FLAG, FLAG_BITS)}
     for field in copies:
         field.setConstraints(type(field.constraints())())
         if field.name().lower() in map(str.lower, new):
             name = unused_name(f"{field.name()}_in", [*new, *(other.name() for other in copies)])
-            progress.warn(
-                f"The input's field '{field.name()}' is kept as '{name}', since the output has one of that name."
-            )
+            if field.name() not in ours:
+                progress.warn(
+                    f"The input's field '{field.name()}' is kept as '{name}', since the output has one of that name."
+                )
             field.setName(name)
     return copies
 

@@ -6,15 +6,15 @@ from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 
-from ...algorithms.basics.flags import in_words
+from ...algorithms.basics.flags import Flags, in_words
 from ...algorithms.basics.notes import Note, is_filled
 from ...algorithms.basics.options import Intervals, Options
 from ...algorithms.data.panel import Panel
 from ...algorithms.methods.stations.flknn import Flknn
 from ...algorithms.pipeline.filling import fill
 from ...algorithms.pipeline.result import Result
+from ...formats.flag_fields import FLAG, FLAG_BITS, distinct_cases
 from ...ui.station_style import filled_style
 from ..support.base import Algorithm
 from ..support.common import fill_outputs, finish_fill, option_settings
@@ -22,7 +22,7 @@ from ..support.destinations import layer_output
 from ..support.run import Run
 from ..support.settings import Flag, Group
 from .drivers import DRIVER_FIELDS, DriverSource, raster_driver_parameters
-from .features import Column, write_extended
+from .features import Column, flag_columns, write_extended
 from .hints import fields_to_try, hint_at_drivers
 from .layer import READING, StationLayer, StationSource, station_parameters
 from .more_fields import MORE_PARAMETERS, MoreFields
@@ -40,15 +40,11 @@ EXTEND = Flag(
 _AUTOMATIC_COST = 15
 _PUBLISHED_COST = 6
 _WRITING_COST = 3
-_STATUSES = "observed", "filled", "unfilled"
-#: A cell's flags and its note are packed into one number, whose last bits are the note.
-_NOTE_BITS = 8
 
 
 def name_variable(run: Run, source: StationSource) -> None:
     """Let the outputs carry on the input's variable, and its unit unless ``UNIT`` gives another."""
-    layer = run.algorithm.parameterAsVectorLayer(run.parameters, "INPUT", run.context)
-    variable = variable_of(layer, source.fields[source.value].name())
+    variable = variable_of(source.record, source.fields[source.value].name())
     run.values[UNIT] = run.values.get(UNIT) or variable.unit
     if variable.name:
         run.values[VARIABLE] = variable.name
@@ -56,21 +52,22 @@ def name_variable(run: Run, source: StationSource) -> None:
 
 def filled_columns(result: Result[Panel]) -> dict[str, Column]:
     """The fields that a fill adds to a station layer."""
-    status = np.select(
-        [result.notes == Note.OBSERVED, is_filled(result.notes)], [np.uint8(0), np.uint8(1)], np.uint8(2)
-    )
-    said, cases = pd.factorize(result.flags.astype(np.int64).ravel() << _NOTE_BITS | result.notes.ravel())
+    places, cases = distinct_cases(result.flags, result.notes)
+    filled = {note for note, _ in cases if is_filled(np.array(note))}
+    statuses = {Note.OBSERVED.value: "observed", **dict.fromkeys(filled, "filled")}
+    # Without validation every fill is untested, which goes without saying in each note.
+    untested = 0 if result.options.validate else Flags.UNTESTED
     return {
         "filled": Column(result.filled),
-        "status": Column(status, _STATUSES),
+        "status": Column(places, [statuses.get(note, "unfilled") for note, _ in cases]),
         "lower": Column(result.lower),
         "upper": Column(result.upper),
-        "note": Column(said.astype(np.uint16).reshape(status.shape), [_note_in_words(int(case)) for case in cases]),
+        "note": Column(places, [_note_in_words(*case) for case in cases]),
+        **flag_columns(places, [(note, bits | untested if note in filled else bits) for note, bits in cases]),
     }
 
 
-def _note_in_words(case: int) -> str | None:
-    flags, note = divmod(case, 1 << _NOTE_BITS)
+def _note_in_words(note: int, flags: int) -> str | None:
     words = in_words(flags)
     if note > Note.FILLED:
         words.append(Note(note).text)
@@ -105,7 +102,8 @@ class StationFill(Algorithm):
         filled = layer_output(
             "OUTPUT",
             "Filled series",
-            "A feature for each station and step, with the fields filled, status, lower, upper and note added.",
+            "A feature for each station and step, with the fields filled, status, lower, upper, note, flag and "
+            "flag_bits added.",
         )
         return [
             *station_parameters(),
@@ -157,6 +155,8 @@ class StationFill(Algorithm):
         columns = {**filled_columns(result), **self.more_results(run, result, layer)}
         for name in self._more.fields:
             columns.update({f"{name}_{part}": column for part, column in filled_columns(results[name]).items()})
+        # Models may count on the places of the fields that were released before those of the flags.
+        columns = dict(sorted(columns.items(), key=lambda item: item[0].endswith((FLAG, FLAG_BITS))))
         numbers = self._more.finish(results) if self._more.fields else finish_fill(run, result)
         fields = write_extended(run, self.source, layer, columns, writing)
         what = "filled" if result.method.automatic else f"filled by {result.method.label}"

@@ -20,6 +20,7 @@ from qgis.core import (
 
 from ...algorithms.basics.errors import InputError, listing, require
 from ...formats.codes import parse_table_codes
+from ...formats.flag_fields import FLAG, FLAG_BITS, distinct_cases
 from ...formats.tables.containers.rows import GEOMETRY_COLUMNS, Sheet
 from ...formats.tables.containers.sheet import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, open_sheets
 from ...formats.tables.series import Network, files_in, read_network
@@ -31,7 +32,7 @@ from ..support.destinations import layer_output
 from ..support.run import Run
 from ..support.settings import Choice, Flag, Group, Text, Whole, explained, is_given, labelled
 from ..support.sinks import unused_name
-from .features import Column, write_series
+from .features import Column, flag_columns, write_series
 from .layer import READING
 from .variable import FIELD_UNITS, UNIT, VARIABLE
 
@@ -146,7 +147,8 @@ class ImportSeries(Algorithm):
                 "OUTPUT",
                 "Station series",
                 "A feature for each station and step, with the fields station, time and value; with station_name if "
-                "the input names its stations, and a field for each of OTHER_COLUMNS.",
+                "the input names its stations, a field for each of OTHER_COLUMNS, and flag and flag_bits if its "
+                "provider flags any value.",
             ),
             QgsProcessingOutputNumber("STATION_COUNT", "Stations"),
             QgsProcessingOutputNumber("MISSING_COUNT", "Values missing"),
@@ -209,6 +211,10 @@ class ImportSeries(Algorithm):
             run.progress.info(
                 f"The further variables are in the fields {listing(list(columns)[-len(network.fields) :], 250)}."
             )
+        prefixes = [f"{name}_" for name in list(columns)[len(columns) - len(network.fields) :]]
+        for prefix, flags in zip(["", *prefixes], [panel.flags, *(field.flags for field in network.fields)]):
+            if flags is not None:
+                columns |= {prefix + name: column for name, column in flag_columns(*distinct_cases(flags)).items()}
         xy, crs = (places.xy, places.crs) if places else (None, "")
         write_series(run, panel, xy, crs, run.progress.part(0.4, 1), columns)
         run.present("OUTPUT", network.reading.variable or "station series", series_style(panel, network.reading.unit))
@@ -222,8 +228,13 @@ def _further_columns(network: Network) -> tuple[dict[str, Column], dict[str, str
     if network.names:
         station = np.broadcast_to(np.arange(len(network.names)), network.panel.values.shape)
         columns["station_name"] = Column(station, [name or None for name in network.names])
-    for field in network.fields:
-        name = unused_name(re.sub(r'["\';]', "", field.name), ["fid", "geom", "station", "time", "value", *columns])
+    names = [re.sub(r'["\';]', "", field.name) for field in network.fields]
+    flagged = [f"{name}_" for name, field in zip(names, network.fields) if field.flags is not None]
+    flagged += [""] if network.panel.flags is not None else []
+    taken = ["fid", "geom", "station", "time", "value"]
+    taken += [prefix + name for prefix in flagged for name in (FLAG, FLAG_BITS)]
+    for wanted, field in zip(names, network.fields):
+        name = unused_name(wanted, [*taken, *columns])
         if field.words:
             columns[name] = Column(np.nan_to_num(field.values, nan=-1).astype(np.int32), [*field.words, None])
         else:

@@ -30,7 +30,9 @@ from ...algorithms.data.panel import Duplicates, Panel
 from ...algorithms.data.timeline import Step
 from ...formats.bulk.rows import BATCH, CHANGED, IrregularTable, Rows, StoredTable
 from ...formats.dates import DateFormat, ReadTimes
+from ...formats.flag_fields import FlagFields
 from ...formats.numbers import DecimalMark
+from ...ui.layer_provenance import provenance_of
 from ..support.guard import file_of
 from ..support.run import Run
 from ..support.settings import Choice, Text, explained, labelled
@@ -194,6 +196,7 @@ class StationSource:
         self.id, self.time, self.value = (found[name] for name in ("ID_FIELD", "TIME_FIELD", "VALUE_FIELD"))
         run.values.update({name: self.fields[index].name() for name, index in found.items()})
         self.fid = next((index for index, field in enumerate(self.fields) if field.name().lower() == "fid"), None)
+        self.record = provenance_of(layer)
         self._step = run["STEP"]
         self._sample = sample
         self._table = stored_table(layer, run.parameters.get("INPUT"))
@@ -209,6 +212,10 @@ class StationSource:
         """The layer's own spelling of the fields that ``parameter`` names. Each must be another field of numbers."""
         found = find_further(self.fields, self._sample, names, parameter, self._used)
         return [self.fields[index].name() for index in found]
+
+    def flag_fields(self, field: str) -> FlagFields:
+        """Where the layer keeps the flags of a field's values."""
+        return FlagFields.of(field, [own.name() for own in self.fields], self.record)
 
     def _features(self, request: Any) -> Any:
         return self._source.getFeatures(request, QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks)
@@ -230,7 +237,7 @@ class StationSource:
         names = [field.name() for field in self.fields]
         others = find_further(self.fields, self._sample, further, "A parameter", self._used)
         tried = [index for index, name in enumerate(names) if name in optional and index not in (*self._used, *others)]
-        texts = [names.index(name) for name in words]
+        texts = [names.index(name) for name in dict.fromkeys(words)]
         wanted = Wanted(self.id, self.time, self.value, self.fid, further=others, words=texts, optional=tried)
         progress.info(
             "The station is in '{ID_FIELD}', the time in '{TIME_FIELD}' and the value in '{VALUE_FIELD}'.".format(

@@ -39,7 +39,7 @@ MORE_PARAMETERS = (
     Fields(
         "MORE_FIELDS",
         "More fields to fill",
-        "Each helps the others, and adds NAME_filled, NAME_status, NAME_lower, NAME_upper and NAME_note. An order "
+        "Each helps the others, and adds NAME_filled, NAME_status, NAME_flag and the other fields of a fill. An order "
         "that the observations keep, such as tmin <= tmax, is kept by the fills.",
     ),
     Text(
@@ -58,16 +58,16 @@ class MoreFields:
         self._run = run
         self._method = method
         self.fields = chosen_fields(run, source, "MORE_FIELDS")
+        self._flagged = {name: source.flag_fields(name) for name in self.fields}
         self._main = str(run.values.get(VARIABLE, ""))
         if self._main in ("", *self.fields, *source.other_number_fields):
             self._main = source.fields[source.value].name()
         given = _own_settings(run.values.get("MORE_SETTINGS", ""), self.fields)
-        layer = run.algorithm.parameterAsVectorLayer(run.parameters, "INPUT", run.context)
         transform = None if method.automatic else Transform.NONE
         plain = replace(options, kind=Kind.DETECT, min_value=None, max_value=None, transform=transform)
         self._options = {self._main: options}
         for name in self.fields:
-            self._options[name] = replace(plain, **{"unit": variable_of(layer, name).unit, **given[name]})
+            self._options[name] = replace(plain, **{"unit": variable_of(source.record, name).unit, **given[name]})
         if units := {name: self._options[name].unit for name in self.fields if self._options[name].unit}:
             run.values[FIELD_UNITS] = units
 
@@ -81,7 +81,8 @@ class MoreFields:
         panels = {self._main: layer.panel}
         options = dict(self._options)
         for name in self.fields:
-            panels[name] = layer.panel.with_values(layer.further[name])
+            flags = self._flagged[name].for_next_run(layer.words)
+            panels[name] = replace(layer.panel, values=layer.further[name], flags=flags)
             codes = codes_in(layer.further[name], options[name].missing_codes, about(name, progress))
             options[name] = replace(options[name], missing_codes=codes)
         return fill_variables(panels, self._method, options, progress)

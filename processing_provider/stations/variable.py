@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+from ...formats.provenance import Provenance
 from ...ui.layer_provenance import provenance_of
 
 #: The keys among an output's recorded settings. ``FIELD_UNITS`` maps each further field to its unit.
@@ -19,21 +20,13 @@ class Variable(NamedTuple):
     unit: str
 
 
-def variable_of(layer: Any, field: str = "value") -> Variable:
-    """Read what a field holds from a layer that GapMend wrote. Call it on the main thread.
+def variable_of(record: Provenance, field: str) -> Variable:
+    """What a field holds, by the record of its layer.
 
-    Parameters
-    ----------
-    layer : QgsVectorLayer or None
-    field : str
-        ``value`` and ``filled`` hold the layer's main variable. Any other field is named after itself, and
-        ``NAME_filled`` after the field that it fills.
-
-    Returns
-    -------
-    Variable
+    ``value`` and ``filled`` hold the layer's main variable. Any other field is named after itself, and ``NAME_filled``
+    after the field that it fills.
     """
-    settings = provenance_of(layer).settings
+    settings = record.settings
     if field in (settings.get("VALUE_FIELD", "value"), "filled"):
         return Variable(str(settings.get(VARIABLE, "")), str(settings.get(UNIT, "")))
     if field.removesuffix("_filled") in str(settings.get("MORE_FIELDS", "")).split(";"):

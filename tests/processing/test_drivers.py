@@ -18,6 +18,7 @@ from gapmend.formats.rasters.discover.sources import RasterSource
 from gapmend.formats.rasters.read.points import Points
 from gapmend.formats.rasters.read.station_drivers import DriverSettings, read_drivers
 from gapmend.processing_provider.stations.variable import variable_of
+from gapmend.ui.layer_provenance import provenance_of
 
 DAYS = np.datetime64("2020-01-01") + np.arange(200)
 #: Pixels of 0.1°. The stations of ``panel_of`` stand in the first row, in every second column.
@@ -203,7 +204,8 @@ def test_several_variables_each_get_their_fields_scores_and_settings(run):
     run("stationflknn", INPUT="in.csv", MAX_LAG=5, OUTPUT="a.gpkg", REPORT="a.html", METRICS="m.csv", **parameters)
     rows = read_layer("a.gpkg")
     parts = "filled", "status", "lower", "upper", "note"
-    assert list(rows)[-15:] == [f"{start}{part}" for start in ("", "Tmin_", "tmean_") for part in parts]
+    groups = parts, ("flag", "flag_bits")
+    assert list(rows)[-21:] == [start + part for own in groups for start in ("", "Tmin_", "tmean_") for part in own]
     assert np.array_equal(rows["Tmin_status"] == "filled", np.isnan(given["tmin"][:, 0]))
     assert ((rows["Tmin_filled"] <= rows["tmean_filled"]) & (rows["tmean_filled"] <= rows["filled"])).all()
     assert not ((rows["Tmin_upper"] > rows["filled"]) & (rows["status"] == "observed")).any()
@@ -211,7 +213,7 @@ def test_several_variables_each_get_their_fields_scores_and_settings(run):
     assert pd.read_csv("m.csv")["variable"].unique().tolist() == ["value", "Tmin", "tmean"]
     assert "tmean: Filled" in run.log
     assert all(text in Path("a.html").read_text("utf-8") for text in ("Tmin: Scores", "°C", "Tmin &lt;= tmean"))
-    assert variable_of(QgsVectorLayer("a.gpkg"), "Tmin_filled") == ("Tmin", "°C")
+    assert variable_of(provenance_of(QgsVectorLayer("a.gpkg")), "Tmin_filled") == ("Tmin", "°C")
 
 
 def test_tmin_stays_below_tmax_in_the_shared_case(run, shared):

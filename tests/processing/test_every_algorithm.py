@@ -74,7 +74,19 @@ def test_station_fills_in_any_row_order(run, inputs, name):
     one, other = (read_layer(path).sort_values(["station", "time"], ignore_index=True) for path in ("a.gpkg", "b.gpkg"))
     pd.testing.assert_frame_equal(one, other, check_exact=True)
     observed, filled = one[one["status"] == "observed"], one[one["status"] == "filled"]
-    assert list(one) == ["station", "time", "value", "remark", "filled", "status", "lower", "upper", "note"]
+    assert list(one) == [
+        "station",
+        "time",
+        "value",
+        "remark",
+        "filled",
+        "status",
+        "lower",
+        "upper",
+        "note",
+        "flag",
+        "flag_bits",
+    ]
     assert np.array_equal(one["value"], network(6, 120)[0].values.T.ravel(), equal_nan=True)
     assert observed["filled"].equals(observed["value"])
     assert (observed["remark"] == "a <b> & c").all()

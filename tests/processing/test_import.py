@@ -9,6 +9,7 @@ from examples import read_layer
 from qgis.core import QgsProcessingUtils
 
 from gapmend.processing_provider.stations.variable import variable_of
+from gapmend.ui.layer_provenance import provenance_of
 
 
 @pytest.mark.parametrize("output", ["out.gpkg", "out.csv", "memory:"])
@@ -18,7 +19,8 @@ def test_variable_unit_names_and_further_fields_go_with_the_layer(run, output):
     )
     found = run("importseries", INPUT="in.csv", OUTPUT=output, VALUE_COLUMN="Rain", OTHER_COLUMNS="*;by")
     layer = QgsProcessingUtils.mapLayerFromString(found["OUTPUT"], run.context)
-    assert (variable_of(layer), variable_of(layer, "Temp")) == (("Rain", "mm"), ("Temp", "°C"))
+    record = provenance_of(layer)
+    assert (variable_of(record, "value"), variable_of(record, "Temp")) == (("Rain", "mm"), ("Temp", "°C"))
     first = next(layer.getFeatures())
     assert (first["station_name"], float(first["Temp"]), first["by"]) == ("Alder", 5, "us")
 

@@ -130,6 +130,13 @@ def test_its_unit_is_carried_on(release, old_files, run):
     assert provenance_of(QgsVectorLayer("today.gpkg")).settings["UNIT"] == "mm"
 
 
+def test_its_suspects_are_read_from_their_notes(release, old_files):
+    if release == "1.0.0":  # it knew no suspects
+        return
+    series = Stations(load(QgsVectorLayer, "suspects.gpkg")).series(PANEL.stations[2])
+    assert series.flags[SPIKE] == algorithms.Flags.SPIKE.bits
+
+
 def test_its_tables_are_imported(old_files, run):
     run("importseries", INPUT="exported.csv", OUTPUT="filled.gpkg")
     pd.testing.assert_series_equal(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...algorithms.basics.arrays import Array, Bools, Floats, Ints
-from ...algorithms.basics.flags import Flags
+from ...algorithms.basics.flags import WORD_FLAGS, Flags
 from ...algorithms.basics.notes import Note, is_filled
 from ...algorithms.basics.times import time_labels
 from ...algorithms.pipeline.result import Result
@@ -21,13 +21,16 @@ from .time_scale import TimeScale
 _SHOWN_STEPS = 150
 #: A long series is thinned to so many strips, about one for each pixel of a wide chart.
 _STRIPS = 1200
+#: A flagged value gets a ring in its flag's colour. These have their own shape and size, to stand out in grey too.
+_FLAG_MARKERS = {Flags.UNTESTED: ("x", 1.6), Flags.SUSPECT: ("s", 2.4)}
+_RING = "o", 1.8
 
 
 @dataclass(frozen=True)
 class FilledSeries:
     """One station or pixel. ``values`` are observed or filled; ``band`` names the interval.
 
-    ``marks`` are each value's :class:`Mark` bits, if they are known. ``unknown`` marks the values that may
+    ``flags`` are each value's :class:`Flags`, if they are known. ``unknown`` marks the values that may
     be either observed or filled.
     """
 
@@ -38,7 +41,7 @@ class FilledSeries:
     lower: Floats
     upper: Floats
     band: str = "interval"
-    marks: Array | None = None
+    flags: Array | None = None
     unknown: Bools | bool = False
 
 
@@ -94,16 +97,15 @@ def draw_series(
     axes.plot(*line_of(x, values, breaks[breaks > 0]), color=GREY, linewidth=0.7)
     known = ~np.isnan(values)
     unknown = known & np.broadcast_to(series.unknown, series.values.shape)[part]
-    hollow = {"markerfacecolor": "none", "markeredgewidth": 0.9, "color": theme.ink}
     kinds: list[tuple[str, Bools, str, dict[str, Any]]] = [
         ("observed", known & ~filled & ~unknown, "o", {"color": theme.observed, "markersize": 0.8 * size}),
         ("filled", known & filled, "D", {"color": VERMILION, "markerfacecolor": theme.paper, "markersize": size}),
         ("unknown", unknown, "s", {"color": GREY, "markersize": 0.8 * size}),
     ]
-    if series.marks is not None:
-        marks = series.marks[part]
-        kinds.append(("untested", known & Flags.UNTESTED.is_set(marks), "x", {**hollow, "markersize": 1.3 * size}))
-        kinds.append(("suspect", known & Flags.SUSPECT.is_set(marks), "s", {**hollow, "markersize": 8}))
+    for flag in reversed(WORD_FLAGS if series.flags is not None else ()):
+        marker, larger = _FLAG_MARKERS.get(flag, _RING)
+        style = {"markerfacecolor": "none", "markeredgewidth": 1.1, "color": flag.colour, "markersize": larger * size}
+        kinds.append((flag.word, known & flag.is_set(np.asarray(series.flags)[part]), marker, style))
     for label, chosen, marker, style in kinds:
         if chosen.any():
             shown = _thinned(x, values, chosen)
@@ -156,8 +158,8 @@ def filled_series(figure: Any, result: Result[Any], label: str) -> None:
         values, lower, upper = (plane[part, station] for plane in (result.filled, result.lower, result.upper))
         name, band = result.data.stations[station], f"{100 * result.options.level:g}% interval"
         times = result.data.times[part]
-        marks = result.marks[part, station]
-        draw_series(axes, FilledSeries(name, times, values, done[part, station], lower, upper, band, marks))
+        flags = result.flags[part, station]
+        draw_series(axes, FilledSeries(name, times, values, done[part, station], lower, upper, band, flags))
         axes.set_ylabel(literal(label, 26), fontsize=9)
     series_legend(figure.axes[0])
 

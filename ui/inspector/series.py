@@ -12,7 +12,7 @@ import numpy as np
 
 from ...algorithms.basics.arrays import Array
 from ...algorithms.basics.errors import InputError
-from ...algorithms.basics.flags import Flags, Mark
+from ...algorithms.basics.flags import FLAG_TYPE, counts_in_words, flag_words
 from ...algorithms.basics.times import time_labels
 from ...formats.rasters.bands import RasterSource
 from ...formats.rasters.read.pixel import pixel_at, read_pixel, unit_at
@@ -42,13 +42,16 @@ class InspectedSeries(FilledSeries):
         filled, empty, unknown = (int((self.status == word).sum()) for word in ("filled", "unfilled", "unknown"))
         if unknown:
             return f"nothing records whether {unknown:,} of {len(self.values):,} values were observed or filled"
-        counts = {mark: 0 if self.marks is None else int(Flags(mark).is_set(self.marks).sum()) for mark in Mark}
-        marked = "".join(f", {count:,} {str(mark.name).lower()}" for mark, count in counts.items() if count)
-        return f"{filled:,} filled and {empty:,} empty of {len(self.values):,}{marked}"
+        marked = "" if self.flags is None else counts_in_words(self.flags)
+        return f"{filled:,} filled and {empty:,} empty of {len(self.values):,}, {marked}".removesuffix(", ")
 
     def observed_only(self) -> InspectedSeries:
         """The series with its gaps open again."""
         return replace(self, values=np.where(self.filled, np.nan, self.values))
+
+    def words_at(self, index: int) -> list[str]:
+        """The words of one time's flags, the weightiest first."""
+        return [] if self.flags is None else flag_words(int(self.flags[index]), bool(self.filled[index]))
 
     def in_words(self, index: int) -> str:
         """One time's value, status, interval and note."""
@@ -66,10 +69,7 @@ class InspectedSeries(FilledSeries):
                 else f"{self.band} {lower:.5g} to {upper:.5g}"
             )
             words.append(ends)
-        if note:
-            words.append(note)
-        elif self.marks is not None:
-            words += [str(mark.name).lower() for mark in Mark if int(self.marks[index]) & mark]
+        words += [note] if note else self.words_at(index)
         return f"{when}: {', '.join(words)}"
 
 
@@ -101,7 +101,7 @@ def pixel_series(layer: Any, point: Any) -> InspectedSeries:
         lower=np.where(filled, found["LOWER"] if has_ends else values - half, np.nan),
         upper=np.where(filled, found["UPPER"] if has_ends else values + half, np.nan),
         band="interval" if has_ends else _CENTRED,
-        marks=np.nan_to_num(found["FLAGS"]).astype(np.uint8) if "FLAGS" in found else None,
+        flags=np.nan_to_num(found["FLAGS"]).astype(FLAG_TYPE) if "FLAGS" in found else None,
         unknown=np.isnan(found["FILLED"]),
         unit=unit_at(source, shown_band(layer)),
         bands=tuple((order + 1).tolist()),
@@ -118,7 +118,7 @@ def write_csv(series: InspectedSeries, path: Path) -> None:
     values, *more = (
         ["" if np.isnan(value) else value for value in part.tolist()] for part in (series.values, *ends.values())
     )
+    flags = [" ".join(series.words_at(index)) for index in range(len(values))]
+    rows = zip(time_labels(series.times), values, series.status, *more, flags)
     with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows(
-            [("time", "value", "status", *ends), *zip(time_labels(series.times), values, series.status, *more)]
-        )
+        csv.writer(file).writerows([("time", "value", "status", *ends, "flags"), *rows])

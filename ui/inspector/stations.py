@@ -11,8 +11,8 @@ from qgis.PyQt.QtCore import QDate
 
 from ...algorithms.basics.arrays import Array, Floats
 from ...algorithms.basics.errors import InputError, require
-from ...algorithms.basics.flags import Mark
 from ...formats.dates import read_times
+from ...formats.flag_fields import FlagFields
 from ...formats.numbers import read_numbers
 from ..compat import is_null
 from ..layer_provenance import provenance_of
@@ -46,7 +46,8 @@ class Stations:
 
     def __init__(self, layer: Any) -> None:
         self._layer = layer
-        self._settings = provenance_of(layer).settings
+        self._record = provenance_of(layer)
+        self._settings = self._record.settings
         self._names = layer.fields().names()
         self._id = self._settings.get("ID_FIELD", "station")
         self._time = self._settings.get("TIME_FIELD", "time")
@@ -103,17 +104,15 @@ class Stations:
         if self._is_summary:
             fields = {"filled": prefix[:-1], "lower": f"{prefix}lower", "upper": f"{prefix}upper", "note": "note"}
             fields["share"] = "filled_share"
-        cells = self._cells(station, {"time": self._time, **fields})
+        flagged = FlagFields.of(fields["filled"], self._names, self._record)
+        cells = self._cells(station, {"time": self._time, "flags": flagged.stored, **fields})
         times = _times(cells["time"], self._time)
         order = np.argsort(times, kind="stable")
         blank = [None] * len(times)
         values, lower, upper = (_numbers(cells.get(part, blank))[order] for part in ("filled", "lower", "upper"))
-        status, notes = (_texts(cells.get(part, blank))[order] for part in ("status", "note"))
+        status, notes, stored = (_texts(cells.get(part, blank))[order] for part in ("status", "note", "flags"))
         if self._is_summary:
             status = np.where(_numbers(cells["share"])[order] > 0, "filled", "observed")
-        marks = np.zeros(len(times), np.uint8)
-        for mark, word in ((Mark.UNTESTED, "untested: "), (Mark.SUSPECT, "suspect: ")):
-            marks[np.array([word in note for note in notes])] |= np.uint8(mark)
         settings = self._settings
         unit = (settings.get("FIELD_UNITS") or {}).get(prefix[:-1]) if prefix else settings.get("UNIT")
         if self._is_summary:
@@ -126,7 +125,7 @@ class Stations:
             lower=lower,
             upper=upper,
             band=f"{100 * settings['LEVEL']:g}% interval" if "LEVEL" in settings else "interval",
-            marks=marks,
+            flags=flagged.flags({flagged.stored: (np.arange(len(stored)), stored.tolist())}),
             unknown=(status != "observed") & (status != "filled") if has_fills else False,
             unit=str(unit or ""),
             notes=notes,

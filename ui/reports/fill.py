@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...algorithms.basics.errors import counted
+from ...algorithms.basics.flags import JUDGED
 from ...algorithms.basics.notes import FIRST_FALLBACK, Note, is_filled
 from ...algorithms.basics.options import Intervals, Scheme
 from ...algorithms.basics.progress import Progress
@@ -80,7 +81,7 @@ def fill_verdict(result: Result[Any]) -> list[str]:
 def _untested(result: Result[Any]) -> Iterator[str]:
     """The first thing to know: the fills that no score speaks for."""
     if result.options.validate and result.untested_count:
-        where = "their note" if isinstance(result.data, Panel) else "the output FLAGS"
+        where = "the field flag" if isinstance(result.data, Panel) else "the output FLAGS"
         yield (
             f"{result.untested_count:,} of {counted(result.filled_count, 'fill')} "
             f"{'is' if result.untested_count == 1 else 'are'} untested: the scores below do not speak for "
@@ -96,6 +97,10 @@ def _set_apart(result: Result[Any]) -> Iterator[str]:
             result.options.suspects_in(result.method.automatic)
         ]
         yield f"{counted(count, 'observation')} looked wrong, and {'was' if count == 1 else 'were'} {fate}."
+    came_flagged = isinstance(result.data, Panel) and result.data.flags is not None
+    for flag, count in result.mark_counts.items():
+        if came_flagged and count and not flag & JUDGED:
+            yield f"{counted(count, 'value')} came flagged as {flag.word} ({flag.text}), and the output says which."
 
 
 def _amount(value: float, result: Result[Any]) -> str:

@@ -59,6 +59,8 @@ class Sheet:
         A cell beyond the last column is a remark, and no sign of a stray separator.
     ends_at_next_table : bool
         The user has chosen this table, so that another one below it is no reason to stop the run.
+    provisional_lines : set of int
+        Those of the rows read so far that a mark before or a remark after them calls provisional.
     """
 
     name: str
@@ -74,6 +76,7 @@ class Sheet:
     date_column: int | None = None
     has_remarks: bool = False
     ends_at_next_table: bool = False
+    provisional_lines: set[int] = field(default_factory=set, repr=False)
 
     @cached_property
     def first_chunk(self) -> Chunk:
@@ -143,6 +146,7 @@ class Sheet:
             tally.add("a repeated header", line, cells)
         elif re.match(r"##\d", first):
             cells[0] = first[2:]
+            self.provisional_lines.add(line)
             tally.add("read in spite of the mark ## for provisional data", line, cells)
             return True
         elif first[:1] == "#" and (not any(cells[1:]) or first[:2] in ("# ", "#", "##")):
@@ -161,6 +165,8 @@ class Sheet:
             return True
         if self.has_remarks and len(cells) == width + 1 and kind_of(cells[width]) > NUMBER:
             tally.add("read without the remark after the last column", line, cells[width:])
+            if "provisional" in cells[width].lower():
+                self.provisional_lines.add(line)
             return True
         raise InputError(
             f"{self.name}, line {line} has more cells than the {width} of the header. Look for a stray separator, or "

@@ -6,10 +6,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ....algorithms.basics.flags import Flags
 from ...date_order import DateFormat
-from .declaration import GENERAL, NEXT_COLUMN, Flag, Format, SecondChoice
+from .declaration import GENERAL, NEXT_COLUMN, OWN_COLUMN, Flag, Format, SecondChoice
 
 _NUMBER = r"[-+]?\d+[.,]?\d*"
+#: One of the codes in a cell of USGS's, such as A:e.
+_USGS_CODE = r"(.*\W)?{}(\W.*)?"
 _GHCN_ID = r"[A-Z]{2}[A-Z0-9_-]{9}"
 _GHCN_FAILED = "failed a quality check"
 _GHCN_UNITS = {
@@ -141,6 +144,10 @@ NORTH_AMERICA = (
         units={"00060.*": "ft³/s", "00065.*|72019.*": "ft", "00010.*": "°C", "00045.*": "in", "00095.*": "µS/cm"},
         codes={".*": [-999999]},
         words="Ice Eqp Ssn Bkw Dis Dry Fld Mnt Pr Rat Tst Pmp ZFl".split(),
+        flags=[
+            Flag("(.+)", r"\1_cd", _USGS_CODE.format("e"), mark=Flags.ESTIMATED),
+            Flag("(.+)", r"\1_cd", _USGS_CODE.format("P"), mark=Flags.PROVISIONAL),
+        ],
         facts=[r"^# +USGS (?P<station>\d+) (?P<name>.+)"],
         sections=r"^\d+_(?=\d{5})",
     ),
@@ -150,6 +157,10 @@ NORTH_AMERICA = (
         columns="station year month day streamflow flag".split(),
         units={"streamflow": "ft³/s"},
         codes={".*": [-999]},
+        flags=[
+            Flag("streamflow", "flag", _USGS_CODE.format("e"), mark=Flags.ESTIMATED),
+            Flag("streamflow", "flag", _USGS_CODE.format("P"), mark=Flags.PROVISIONAL),
+        ],
     ),
     Format("CAMELS forcing", header=r"^Year,Mnth,Day,Hr,", facts=[r"^(?P<id>\d{8})_lump"]),
     Format(
@@ -158,7 +169,8 @@ NORTH_AMERICA = (
         station=["Station Name"],
         roles={"date": "Date/Time.*"},
         flags=[
-            Flag(r"(.*?)(?: \(.*\))?", r"\1 Flag", "[AF]", "a total of several days"),
+            Flag(r"(.*?)(?: \(.*\))?", r"\1 Flag", "[AF]", "a total of several days", Flags.ACCUMULATED),
+            Flag(r"(.*?)(?: \(.*\))?", r"\1 Flag", "[EF]", mark=Flags.ESTIMATED),
             Flag(r"(.*?)(?: \(.*\))?", r"\1 Flag", "[CLMNY]", "missing, or of uncertain amount"),
         ],
         facts=[r"^Station Name\t(?P<name>[^\t\n]+)", r"^Climate Identifier\t(?P<id>\w+)"],
@@ -169,6 +181,7 @@ NORTH_AMERICA = (
         roles={"element": "PARAM"},
         not_values="SYM|TYPE",
         units={"1": "m³/s", "2": "m"},
+        flags=[Flag(".+", NEXT_COLUMN, "E", mark=Flags.ESTIMATED)],
         note="PARAM is 1 for discharge and 2 for water level.",
     ),
     Format(
@@ -192,6 +205,7 @@ NORTH_AMERICA = (
         roles={"instrument": "POC", "element": ""},
         value=".*Concentration",
         not_values=".*Code|.*Count|Percent.Complete",
+        flags=[Flag(".+", "Source", "AirNow", mark=Flags.PROVISIONAL)],
         second_choices=[SecondChoice("Source", "AirNow", "are preliminary")],
         date_order=DateFormat.MONTH_FIRST,
     ),
@@ -257,6 +271,7 @@ EUROPE = (
         "Met Office historic station data",
         header=r"^yyyy,mm,tmax,tmin,af,rain,sun",
         units={"tmax|tmin": "°C", "af": "days", "rain": "mm", "sun": "hours"},
+        flags=[Flag(".+", OWN_COLUMN, r".*\*.*", mark=Flags.ESTIMATED)],
         facts=[r"\A(?P<name>.+)"],
     ),
     Format(
@@ -290,7 +305,10 @@ EUROPE = (
         header=r"^(End )?Date,((End )?Time,.*,Status|01:00,02:00)",
         heading="UK-AIR|hour ending",
         not_values="Status.*|Unit",
-        flags=[Flag(r"(?!\d\d:00).*", NEXT_COLUMN, r"S\b.*", "suspect")],
+        flags=[
+            Flag(r"(?!\d\d:00).*", NEXT_COLUMN, r"S\b.*", "suspect"),
+            Flag(r"(?!\d\d:00).*", NEXT_COLUMN, r"[PN]\b.*", mark=Flags.PROVISIONAL),
+        ],
         facts=[r"^Site Name\t(?P<name>[^\t\n]+)", r" (?P<unit>[umn]g/?m-3)\s*\Z"],
         date_order=DateFormat.DAY_FIRST,
         stations_above=True,
@@ -304,6 +322,7 @@ EUROPE = (
         separator=",",
         value="value",
         not_values="flag",
+        flags=[Flag("value", "flag", "E", mark=Flags.ESTIMATED)],
         facts=[r"^station\tid\t(?P<id>\d+)", r"^station\tname\t(?P<name>.+)", r"^dataType\tunits\t(?P<unit>.+)"],
     ),
     _EHYD,
@@ -326,13 +345,23 @@ BRAZIL = (
         units={"Chuva": "mm", "Cota": "cm", "Vazao": "m³/s"},
         flags=[
             Flag(r"(\D+\d\d)", r"\1Status", "3", "doubtful"),
-            Flag(r"(Chuva\d\d)", r"\1Status", "4", "a total of several days"),
+            Flag(r"(Chuva\d\d)", r"\1Status", "4", "a total of several days", Flags.ACCUMULATED),
+            Flag(r"(\D+\d\d)", r"\1Status", "2", mark=Flags.ESTIMATED),
+            Flag(r"\D+\d\d", "NivelConsistencia", "1", mark=Flags.PROVISIONAL),
         ],
         second_choices=[
             SecondChoice("MediaDiaria", "0", "are single readings beside a daily mean"),
             SecondChoice("NivelConsistencia", "1", "are raw data beside checked data"),
         ],
         date_order=DateFormat.DAY_FIRST,
+    ),
+)
+
+AUSTRALIA = (
+    Format(
+        "Bureau of Meteorology daily",
+        header=r"^Product code,Bureau of Meteorology station number,Year,Month,Day,",
+        flags=[Flag(".+", "Quality", "N", mark=Flags.PROVISIONAL)],
     ),
 )
 
@@ -361,7 +390,7 @@ NETWORKS_AND_LOGGERS = (
         _FLUX,
         units={**_FLUX.units, r"(FC|NEE|GPP|RECO)(_.*)?": "µmol/m²/s", r"P(_F|_ERA|_\d.*)?": "mm"},
         flags=[
-            Flag(r"(\w+)", r"\1_QC", r"[123](\.0*)?", "filled by the provider, and not measured"),
+            Flag(r"(\w+)", r"\1_QC", r"[123](\.0*)?", "filled by the provider, and not measured", Flags.ESTIMATED),
             Flag(r"([A-Z0-9]+)((?:_\d+)*)", r"\1_SSITC_TEST\2", r"2(\.0*)?", "failed the turbulence tests"),
         ],
         note="Each time is the start of its period, in local standard time.",
@@ -400,7 +429,7 @@ COMPANION_FILES = re.compile(
     re.IGNORECASE,
 )
 #: In the order tried.
-FORMATS = (*NOAA, *NORTH_AMERICA, *EUROPE, *BRAZIL, *NETWORKS_AND_LOGGERS)
+FORMATS = (*NOAA, *NORTH_AMERICA, *EUROPE, *BRAZIL, *AUSTRALIA, *NETWORKS_AND_LOGGERS)
 
 
 def _search(pattern: str, text: str) -> re.Match[str] | None:

@@ -7,23 +7,27 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
+from ....algorithms.basics.flags import Flags
 from ...date_order import DateFormat
 
 Declared = TypeVar("Declared")
-#: As a flag's column: the one that follows the values.
+#: As a flag's column: the one that follows the values, and their own.
 NEXT_COLUMN = "<next>"
+OWN_COLUMN = r"\g<0>"
 
 
 class Flag(NamedTuple):
-    """Values in the columns named ``of`` are gaps where the ``column`` beside them holds ``failed``.
+    """Values in the columns named ``of`` get the ``mark`` where the ``column`` beside them holds ``text``.
 
-    ``column`` is a name, in which ``\\1`` stands for the first group of ``of``. ``meaning`` is for the log.
+    ``column`` is a name, in which ``\\1`` stands for the first group of ``of``. If the flag has a ``fault``, which is
+    for the log, the values are gaps unless the user keeps them.
     """
 
     of: str
     column: str
-    failed: str
-    meaning: str
+    text: str
+    fault: str = ""
+    mark: Flags = Flags.DOUBTFUL
 
 
 class SecondChoice(NamedTuple):

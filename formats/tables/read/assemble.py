@@ -11,6 +11,7 @@ import pandas as pd
 
 from ....algorithms.basics.arrays import Array, Bools, Floats, Ints, value_range
 from ....algorithms.basics.errors import InputError, RowError, counted
+from ....algorithms.basics.flags import Flags, counts_in_words, given_flags, no_flags
 from ....algorithms.basics.missing_codes import USUAL_CODES, coded_cells, log_code
 from ....algorithms.basics.progress import Progress
 from ....algorithms.basics.times import DAY, MINUTE, count_of, distinct_times, has_clock, is_calendar, time_labels
@@ -43,6 +44,8 @@ class LongSeries:
         The entries that are totals of several days, and their numbers of days.
     accumulated : array of int
         The entries whose amount is part of their station's next value.
+    flags : array or None
+        Each entry's :class:`Flags`, if its provider gives any.
     """
 
     name: str
@@ -55,6 +58,7 @@ class LongSeries:
     totals: Ints = field(default_factory=_no_entries)
     days_in_totals: Ints = field(default_factory=_no_entries)
     accumulated: Ints = field(default_factory=_no_entries)
+    flags: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,7 @@ class FurtherVariable:
     unit: str
     values: Floats
     words: Sequence[str] = ()
+    flags: Array | None = None
 
 
 def clear_codes(series: LongSeries, settings: ImportSettings, progress: Progress) -> None:
@@ -158,6 +163,7 @@ def as_panel(series: LongSeries, ids: Sequence[str], settings: ImportSettings, p
     if merged := int(np.isnan(panel.values).sum() - panel.values.size + (~np.isnan(series.values)).sum()):
         rule = "they agree" if settings.duplicates == Duplicates.REFUSE else "DUPLICATES says"
         progress.info(f"Merged with another of the same station and time, as {rule}: {counted(merged, 'value')}.")
+    flags = None if series.flags is None else _flags_of_cells(series, series.flags, cells, panel, settings.duplicates)
     wet = series.values[series.totals] > 0
     ends = cells[series.totals[wet]].astype(np.int64)
     days = series.days_in_totals[wet]
@@ -172,8 +178,24 @@ def as_panel(series: LongSeries, ids: Sequence[str], settings: ImportSettings, p
             f"{len(ends) + len(closing):,} values are totals of several days, not one day's amount. They and the "
             f"days that they cover ({days.sum() + len(marked) + len(closing):,} in all) are imported as gaps."
         )
+        flags = no_flags(panel.values.shape) if flags is None else flags
+        Flags.ACCUMULATED.set(flags.ravel(), np.concatenate([covered[covered >= 0], marked, closing]))
         panel = panel.without(np.concatenate([covered[covered >= 0], closing]))
-    return panel
+    if flags is None or not (flags := given_flags(flags, panel.values)).any():
+        return panel
+    progress.info(f"Marked with the provider's flags: {counts_in_words(flags)}.")
+    return replace(panel, flags=flags)
+
+
+def _flags_of_cells(series: LongSeries, flags: Array, cells: Array, panel: Panel, duplicates: Duplicates) -> Array:
+    """A cell has the flags of the entries that its value came from, and a gap those of all its entries."""
+    entries = np.flatnonzero(flags)
+    own, kept = series.values[entries], panel.values.take(cells[entries])
+    used = ~np.isnan(own) if duplicates == Duplicates.MEAN else own == kept
+    entries = entries[used | np.isnan(kept)]
+    plane = no_flags(panel.values.shape)
+    np.bitwise_or.at(plane.ravel(), cells[entries], flags[entries])
+    return plane
 
 
 def as_field(
@@ -186,8 +208,13 @@ def as_field(
     rows = index[len(main.times) :] - index[0]
     columns = pd.Index(main.stations).get_indexer(own.stations)
     in_period = (rows >= 0) & (rows < len(main.times))
+    target, source = np.ix_(rows[in_period], columns[columns >= 0]), np.ix_(in_period, columns >= 0)
     values = np.full(main.values.shape, np.nan)
-    values[np.ix_(rows[in_period], columns[columns >= 0])] = own.values[np.ix_(in_period, columns >= 0)]
+    values[target] = own.values[source]
+    flags = None
+    if own.flags is not None:
+        flags = no_flags(values.shape)
+        flags[target] = own.flags[source]
     if lost := int((~np.isnan(own.values)).sum() - (~np.isnan(values)).sum()):
         progress.warn(f"Left out, as beyond the main variable's period or stations: {counted(lost, 'value')}.")
-    return FurtherVariable(series.name, series.unit, values, series.words)
+    return FurtherVariable(series.name, series.unit, values, series.words, flags)

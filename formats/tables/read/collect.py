@@ -12,11 +12,12 @@ import pandas as pd
 
 from ....algorithms.basics.arrays import Array, Ints
 from ....algorithms.basics.errors import InputError, RowError, listing
+from ....algorithms.basics.flags import Flags
 from ....algorithms.basics.progress import Progress
 from ...numbers import GapWords, NumberReader, is_missing, read_numbers
 from ...words import has_role, key
 from ..containers.rows import Sheet
-from ..known.declaration import declared_for, first_fitting, fits
+from ..known.declaration import Flag, declared_for, first_fitting, fits
 from ..layout.roles import TableLayout
 from ..layout.selection import count_rows, rows_of_readings, where
 from ..layout.time_columns import time_texts
@@ -26,6 +27,8 @@ from ..settings import ImportSettings
 
 #: Stands between a site's id and its instrument's number until it is known whether the site has several.
 INSTRUMENT_MARK = "\x1f"
+#: In any format, a row may call itself provisional.
+_PROVISIONAL_ROW = Flag("", "", "", mark=Flags.PROVISIONAL)
 
 
 class Vocabulary:
@@ -63,7 +66,7 @@ class ChunkCells:
     station, time : array of int
         Numbers in the vocabularies, in a shape that broadcasts to rows × the variable's columns.
     flagged : list
-        Each failed flag's meaning, with the places of its cells within the part.
+        Each of the provider's flags that occurs, with the places of its cells within the part.
     accumulated : array of int
         The places of the cells whose amount is part of the station's next reading.
     days_in_total : array or None
@@ -79,7 +82,7 @@ class ChunkCells:
     start: int
     station: Array
     time: Array
-    flagged: list[tuple[str, Ints]] = field(default_factory=list)
+    flagged: list[tuple[Flag, Ints]] = field(default_factory=list)
     accumulated: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     days_in_total: Array | None = None
     ranks: Array | None = None
@@ -298,9 +301,12 @@ def _apply_declarations(part: ChunkCells, cells: Array, texts: Array) -> None:
     width = part.shape[1]
     for index, column in enumerate(part.variable.columns if known.flags else ()):
         for flag_column, flag in known.flags_of(column, header):
-            failed = np.flatnonzero(where(cells[:, flag_column], partial(fits, flag.failed)))
-            if len(failed):
-                part.flagged.append((flag.meaning, failed * width + index))
+            rows = np.flatnonzero(where(cells[:, flag_column], partial(fits, flag.text)))
+            if len(rows):
+                part.flagged.append((flag, rows * width + index))
+    if part.sheet.provisional_lines:
+        provisional = np.array([line in part.sheet.provisional_lines for line in part.lines.tolist()])
+        part.flagged.append((_PROVISIONAL_ROW, np.flatnonzero(np.repeat(provisional, width))))
     for mark in declared_for(part.variable.name, known.accumulated):
         part.accumulated = np.flatnonzero(texts == mark)
     for choice in known.second_choices:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ....algorithms.basics.arrays import Array, Bools, Floats
 from ....algorithms.basics.errors import InputError, RowError, counted, listing
+from ....algorithms.basics.flags import OF_GAPS, Flags, no_flags
 from ....algorithms.basics.missing_codes import equals_code
 from ....algorithms.basics.progress import Progress
 from ....algorithms.basics.times import count_of, is_calendar, start_of
@@ -58,6 +59,7 @@ def as_series(entries: Entries, row_times: Array, settings: ImportSettings, prog
     time = np.empty(len(values), np.int32)
     stamps = [row_times]
     known_stamps = len(row_times)
+    flags = no_flags(len(values)) if any(part.flagged for part in entries.parts) and not entries.words else None
     gaps: Counter[Remark] = Counter()
     for part in entries.parts:
         station[part.span].reshape(part.shape)[:] = part.station
@@ -69,6 +71,8 @@ def as_series(entries: Entries, row_times: Array, settings: ImportSettings, prog
             known_stamps += own.size
             _clear_unreal_days(values[part.span], unreal.ravel(), gaps)
         _apply_format(part, values[part.span], settings, gaps)
+        if flags is not None:
+            _apply_flags(part, values[part.span], flags[part.span], settings.keep_flagged, gaps)
     for word, count in entries.numbers.word_counts.items():
         gaps[Remark(f"Taken as gaps, for the word '{word}'", False)] += count
     for remark, count in (+gaps).items():
@@ -76,7 +80,7 @@ def as_series(entries: Entries, row_times: Array, settings: ImportSettings, prog
     if len(entries.units) > 1:
         progress.warn(f"The values are in several units: {listing(sorted(entries.units))}. None is converted.")
     unit = min(entries.units) if len(entries.units) == 1 else ""
-    series = LongSeries(entries.name, unit, station, np.concatenate(stamps), time, values)
+    series = LongSeries(entries.name, unit, station, np.concatenate(stamps), time, values, flags=flags)
     series.words = entries.words.texts if entries.words else ()
     _note_totals(entries, series)
     _drop_second_choices(entries, series, progress)
@@ -128,11 +132,21 @@ def _apply_format(part: ChunkCells, values: Floats, settings: ImportSettings, ga
         traces = values == code
         values[traces] = 0
         gaps[Remark(f"Read as 0, as {code:g} stands for a trace", False)] += int(traces.sum())
-    for meaning, cells in part.flagged:
-        verdict = "Kept, though" if settings.keep_flagged else "Taken as gaps unless KEEP_FLAGGED is set, being"
-        gaps[Remark(f"{verdict} flagged by the provider ({meaning})", True)] += int((~np.isnan(values[cells])).sum())
-        if not settings.keep_flagged:
-            values[cells] = np.nan
+
+
+def _apply_flags(part: ChunkCells, values: Floats, flags: Array, keep: bool, gaps: Counter[Remark]) -> None:
+    """Set the provider's flags, and turn the values that they find fault with into gaps unless they are to be kept."""
+    for flag, cells in part.flagged:
+        flag.mark.set(flags, cells)
+        if not flag.fault:
+            continue
+        readings = cells[~np.isnan(values[cells])]
+        verdict = "Kept, though" if keep else "Taken as gaps unless KEEP_FLAGGED is set, being"
+        gaps[Remark(f"{verdict} flagged by the provider ({flag.fault})", True)] += len(readings)
+        if not keep:
+            values[readings] = np.nan
+            if not flag.mark & OF_GAPS:
+                Flags.WITHHELD.set(flags, readings)
 
 
 def _note_totals(entries: Entries, series: LongSeries) -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ....algorithms.basics.arrays import Array, Bools
+from ....algorithms.basics.flags import flag_words
 from ....algorithms.basics.progress import Progress
 from ....algorithms.basics.times import is_calendar, time_labels
 from ....algorithms.data.panel import Panel
@@ -22,14 +23,22 @@ ROWS_BETWEEN_CHECKS = 50
 
 @dataclass(frozen=True)
 class StatusTable:
-    """Each cell's status. ``codes`` is times × stations, and holds places in ``words``."""
+    """Each cell's status and flags. ``codes`` is times × stations, and holds places in ``statuses`` and ``flags``."""
 
     codes: Array
-    words: Sequence[str]
+    statuses: Sequence[str]
+    flags: Sequence[int]
 
-    def where(self, word: str) -> Bools:
+    def where(self, status: str) -> Bools:
         """The cells that have this status."""
-        return np.array([other == word for other in self.words])[self.codes]
+        return np.array([other == status for other in self.statuses])[self.codes]
+
+    def words(self, detailed: bool) -> list[str]:
+        """For each code its status; if ``detailed``, with the word of each flag after it."""
+        return [
+            " ".join([status, *flag_words(bits if detailed else 0, status == "filled")]).strip()
+            for status, bits in zip(self.statuses, self.flags)
+        ]
 
 
 def time_heading(panel: Panel) -> str:
@@ -42,9 +51,9 @@ def write_wide(panel: Panel, path: Path, progress: Progress) -> None:
     _write(panel, (",".join(map(repr, row.tolist())).replace("nan", "") for row in panel.values), path, progress)
 
 
-def write_flags(panel: Panel, flags: StatusTable, path: Path, progress: Progress) -> None:
+def write_flags(panel: Panel, flags: StatusTable, detailed: bool, path: Path, progress: Progress) -> None:
     """A table of the same shape as :func:`write_wide`'s, with each cell's status."""
-    cells = np.array([text_cell(word) for word in flags.words], object)
+    cells = np.array([text_cell(word) for word in flags.words(detailed)], object)
     _write(panel, (",".join(cells[row].tolist()) for row in flags.codes), path, progress)
 
 

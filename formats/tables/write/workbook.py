@@ -11,11 +11,13 @@ import math
 import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 
 from ....algorithms.basics.errors import require
+from ....algorithms.basics.flags import WORD_FLAGS
 from ....algorithms.basics.progress import Progress
 from ....algorithms.basics.times import has_clock, is_calendar, time_labels
 from ....algorithms.data.panel import Panel
@@ -33,9 +35,19 @@ _SHEET_SCHEMA = f"{_SCHEMAS}/spreadsheetml/2006/main"
 _RELATIONS = f"{_SCHEMAS}/officeDocument/2006/relationships"
 _SHEET_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml"
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
+_SIDES = "left", "right", "top", "bottom"
 
-#: The places of the cell formats in ``_STYLES``.
-_PLAIN, _HEADING, _DATE, _DATE_TIME, _FILLED = range(5)
+#: The places of the cell formats in ``_STYLES``. Each flag's word then has two, for an observation and for a fill.
+_PLAIN, _HEADING, _DATE, _DATE_TIME, _FILLED, _FIRST_FLAGGED = range(6)
+_FRAMES = [
+    "".join(f'<{side} style="medium"><color rgb="FF{flag.colour[1:].upper()}"/></{side}>' for side in _SIDES)
+    for flag in WORD_FLAGS
+]
+_FRAMED = [
+    f'<xf numFmtId="0" fillId="{fill}" borderId="{frame}" applyFill="1" applyBorder="1"/>'
+    for frame in range(1, len(_FRAMES) + 1)
+    for fill in (0, 2)
+]
 _STYLES = (
     f'<styleSheet xmlns="{_SHEET_SCHEMA}"><numFmts count="2"><numFmt numFmtId="164" formatCode="yyyy\\-mm\\-dd"/>'
     '<numFmt numFmtId="165" formatCode="yyyy\\-mm\\-dd\\ hh:mm:ss"/></numFmts>'
@@ -43,10 +55,11 @@ _STYLES = (
     '<font><b/><sz val="11"/><name val="Calibri"/></font></fonts>'
     '<fills count="3"><fill><patternFill patternType="none"/></fill><fill><patternFill patternType="gray125"/></fill>'
     '<fill><patternFill patternType="solid"><fgColor rgb="FFFFD9A0"/></patternFill></fill></fills>'
-    '<borders count="1"><border/></borders><cellStyleXfs count="1"><xf/></cellStyleXfs>'
-    '<cellXfs count="5"><xf numFmtId="0"/><xf numFmtId="0" fontId="1" applyFont="1"/>'
+    f'<borders count="{len(_FRAMES) + 1}"><border/><border>{"</border><border>".join(_FRAMES)}</border></borders>'
+    '<cellStyleXfs count="1"><xf/></cellStyleXfs>'
+    f'<cellXfs count="{_FIRST_FLAGGED + len(_FRAMED)}"><xf numFmtId="0"/><xf numFmtId="0" fontId="1" applyFont="1"/>'
     '<xf numFmtId="164" applyNumberFormat="1"/><xf numFmtId="165" applyNumberFormat="1"/>'
-    '<xf numFmtId="0" fillId="2" applyFill="1"/></cellXfs>'
+    f'<xf numFmtId="0" fillId="2" applyFill="1"/>{"".join(_FRAMED)}</cellXfs>'
     '<cellStyles count="1"><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles></styleSheet>'
 )
 #: The first row and column stay in view, and the first column is wide enough for a time.
@@ -57,8 +70,13 @@ _SHEET_START = (
 )
 
 
-def write_workbook(panel: Panel, flags: StatusTable | None, path: Path, description: str, progress: Progress) -> None:
-    """Write the sheet "values". With ``flags``, its fills are coloured, and the sheet "flags" has each cell's status.
+def write_workbook(
+    panel: Panel, flags: StatusTable | None, path: Path, description: str, progress: Progress, detailed: bool = False
+) -> None:
+    """Write the sheet "values", and with ``flags`` the sheet "flags", which has each cell's status.
+
+    Fills are coloured, and flagged values framed. The flags' words follow the status if ``detailed``, and else in a
+    third sheet, "marks".
 
     Raises
     ------
@@ -73,8 +91,9 @@ def write_workbook(panel: Panel, flags: StatusTable | None, path: Path, descript
     )
     sheets = {"values": _value_cells(panel, flags)}
     if flags:
-        words = np.array([_text(word) if word else "" for word in flags.words], object)
-        sheets["flags"] = (words[row].tolist() for row in flags.codes)
+        sheets["flags"] = _word_cells(flags, detailed)
+        if any(flags.flags) and not detailed:
+            sheets["marks"] = _word_cells(flags, True)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, text in _fixed_parts(list(sheets), description).items():
             archive.writestr(name, _DECLARATION + text)
@@ -96,10 +115,26 @@ def _number(number: float, style: int = _PLAIN) -> str:
     return f' s="{style}"><v>{number!r}</v></c>' if math.isfinite(number) else ""
 
 
+def _style_of(status: str, bits: int) -> int:
+    """A frame in the colour of the weightiest flag."""
+    is_fill = status == "filled"
+    frame = next((at for at, flag in enumerate(WORD_FLAGS) if bits & flag), None)
+    if frame is None:
+        return _FILLED if is_fill else _PLAIN
+    return _FIRST_FLAGGED + 2 * frame + is_fill
+
+
 def _value_cells(panel: Panel, flags: StatusTable | None) -> Iterator[list[str]]:
-    filled = flags.where("filled") if flags else np.zeros(panel.values.shape, bool)
-    for values, is_fill in zip(panel.values, filled):
-        yield list(map(_number, values.tolist(), np.where(is_fill, _FILLED, _PLAIN).tolist()))
+    styles = np.array(list(map(_style_of, flags.statuses, flags.flags)) if flags else [_PLAIN])
+    for values, codes in zip(panel.values, flags.codes if flags else np.zeros(panel.values.shape, np.uint8)):
+        yield list(map(_number, values.tolist(), styles[codes].tolist()))
+
+
+def _word_cells(flags: StatusTable, detailed: bool) -> Iterator[list[str]]:
+    """The detailed words look like their values, and so serve as the key to the colours."""
+    styles = map(_style_of, flags.statuses, flags.flags) if detailed else repeat(_PLAIN)
+    cells = np.array([_text(word, style) if word else "" for word, style in zip(flags.words(detailed), styles)], object)
+    return (cells[row].tolist() for row in flags.codes)
 
 
 def _time_cells(panel: Panel) -> list[str]:

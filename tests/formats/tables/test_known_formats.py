@@ -6,6 +6,8 @@ import re
 import pytest
 from running import ROOT
 
+from gapmend.algorithms.basics.flags import flag_words
+from gapmend.algorithms.data.panel import Duplicates
 from gapmend.formats.tables.known.catalogue import FORMATS
 
 
@@ -20,6 +22,13 @@ def padded(*cells):
 DLY = "XXC00000001202102PRCP" + "    5  6  999 X6    7  6" + "-9999   " * 28
 OP = "010010 99999  202103{:02d}    35.8 24    30.1 24  1012.3 24  1011.0 24    6.2  6    9.9 24   15.0  999.9    39.2*   30.2  {} 999.9  000000"
 HOURS = ",".join(f"{hour:02d}:00" for hour in range(1, 25))
+BOM = (
+    "Product code,Bureau of Meteorology station number,Year,Month,Day,Rainfall amount (millimetres),Period over which rainfall was measured (days),Quality\n"
+    + "".join(
+        f"IDCJAC0009,039999,2021,03,0{day},{cells}\n"
+        for day, cells in enumerate(["1.5,1,Y", ",,", "30.0,2,N", "0.0,,Y", "2.0,1,N"], 1)
+    )
+)
 
 #: The format's name, a sample, VALUE_COLUMN, the unit, and the observed values.
 SAMPLES = [
@@ -71,6 +80,7 @@ SAMPLES = [
         "", "mm", "9 2021-03-01 0.5"),
     ("FLUXNET or AmeriFlux", "TIMESTAMP_START,TIMESTAMP_END,LE_F_MDS,LE_F_MDS_QC\n202103010030,202103010100,4,0\n202103010100,202103010130,5,1\n", "", "W/m²", "table 2021-03-01T00:30 4"),
     ("FLUXNET or AmeriFlux", "TIMESTAMP,TA_F,TA_F_QC\n20210301,4,1\n20210302,-9999,0\n", "", "", "table 2021-03-01 4"),
+    ("Bureau of Meteorology daily", BOM, "", "millimetres", "039999 2021-03-01 1.5|039999 2021-03-04 0|039999 2021-03-05 2"),
     ("SEF", "SEF\t1.0.0\nID\ttable\nVbl\trr\nUnits\tmm\nYear\tMonth\tDay\tHour\tMinute\tPeriod\tValue\tMeta\n2021\t3\t1\t24\t0\tday\t2\t\n2021\t3\t2\t24\t0\tday\t900\torig=9|qc=outliers\n", "rr", "mm", "table 2021-03-01 2"),
     ("Campbell TOA5", '"TOA5","Mast","CR1000","1"\n"TIMESTAMP","RECORD","AirTC"\n"TS","RN","Deg C"\n"","","Avg"\n"2021-03-01 01:00:00",0,8.8\n"2021-03-01 02:00:00",1,"NAN"\n"2021-03-01 03:00:00",2,7999\n', "", "Deg C", "table 2021-03-01T01:00 8.8"),
     ("HOBO", '"#","Date Time, GMT+01:00","Temp, °C (LGR S/N: 1)","Stopped (LGR S/N: 1)"\n1,03/13/21 01:00:00 PM,2,\n2,03/13/21 02:00:00 PM,3,\n3,03/13/21 03:00:00 PM,4,\n4,03/13/21 03:12:09 PM,,Logged\n', "", "°C", "table 2021-03-13T13:00 2|table 2021-03-13T14:00 3|table 2021-03-13T15:00 4"),
@@ -95,6 +105,57 @@ def test_flagged_values_are_counted_and_can_be_kept(read):
     read(DLY)
     assert "(failed a quality check): 1 value." in read.warnings[0]
     assert "XXC00000001 2021-02-02 999" in read.series(DLY, keep_flagged=True, missing_codes=(-9999.0,))
+
+
+def sample(name, number=0):
+    return [entry for entry in SAMPLES if entry[0] == name][number][1:3]
+
+
+USGS = "agency_cd\tsite_no\tdatetime\t1_00060\t1_00060_cd\t2_00010\t2_00010_cd\n5s\t15s\t20d\t14n\t10s\t14n\t10s\n" + "".join(
+    f"USGS\t01\t2021-03-0{day}\t{cells}\n" for day, cells in enumerate(["5\tA\t3\tP", "6\tA:e\t3\tA", "7\tP:e\t3\tA", "Ice\tP\t3\tA:e", "8\tP Eqp\t3\tA"], 1)
+)  # fmt: skip
+MET_OFFICE = "Alder\n yyyy  mm tmax tmin af rain sun\n  degC degC days mm hours\n 2021 1 6.0* 1.0 7 51.4 9.0#\n 2021 2 6.0 1.0 7 24.1 80.5*\n 2021 3 6.0 1.0 7 24.1 70.5* Provisional\n"
+#: A text, VALUE_COLUMN, and the words of the flags at its first times, station after station.
+FLAGGED = [
+    (USGS, "00060", "|estimated|estimated provisional||provisional"),
+    (MET_OFFICE, "sun", "|estimated|estimated provisional"),
+    (BOM, "", "|accumulated|accumulated||provisional"),
+    (DLY, "", "|withheld|"),
+    ("09999990 2021 03 01     2.00 A\n09999990 2021 03 02     3.00 A:e\n", "", "|estimated"),
+    (" ID,PARAM,Date,Value,SYM\n04X,1,2021/03/01,4.6,B\n04X,1,2021/03/02,0.5,E\n", "", "|estimated"),
+    (sample("Environment Canada climate")[0].replace('"T"', '"E"'), "", "estimated|withheld|accumulated"),
+    (sample("NRFA")[0].replace("2.5", "2.5,E"), "", "estimated|"),
+    (*sample("EPA daily data"), "|provisional"),
+    (*sample("ECA&D"), "|withheld|"),
+    (*sample("AEMET"), "|accumulated|accumulated|"),
+    (*sample("UK-AIR"), "|withheld||provisional"),
+    (*sample("UK-AIR", 1), "provisional||"),
+    (*sample("Hidroweb"), "|withheld|"),
+    (*sample("FLUXNET or AmeriFlux"), "|withheld"),
+]  # fmt: skip
+
+
+def words(flags):
+    return "|".join(" ".join(flag_words(int(bits))) for bits in flags.T.ravel())
+
+
+@pytest.mark.parametrize("text, column, expected", FLAGGED, ids=range(len(FLAGGED)))
+def test_providers_flags_stay_with_their_values(read, text, column, expected):
+    found = words(read(text, "table.any", value_column=column).panel.flags).split("|")
+    assert found[: expected.count("|") + 1] == expected.split("|")
+
+
+def test_kept_values_and_further_variables_have_their_own_flags(read):
+    assert words(read(DLY, keep_flagged=True, missing_codes=(-9999.0,)).panel.flags).rstrip("|") == "|doubtful"
+    assert words(read(sample("FLUXNET or AmeriFlux")[0], keep_flagged=True).panel.flags) == "|estimated"
+    assert words(read(USGS, value_column="00060", other_columns="*").fields[0].flags) == "provisional|||estimated|"
+    assert read(sample("DWD")[0]).panel.flags is None
+
+
+@pytest.mark.parametrize("rule, expected", [("FIRST", ""), ("LAST", "estimated"), ("MEAN", "estimated")])
+def test_of_two_rows_only_those_that_give_the_value_give_its_flags(read, rule, expected):
+    text = USGS + "USGS\t01\t2021-03-01\t9\tA:e\t3\tA\n"
+    assert words(read(text, value_column="00060", duplicates=Duplicates[rule]).panel.flags).split("|")[0] == expected
 
 
 def test_a_delivery_with_its_station_list_and_further_elements(read, tmp_path):
