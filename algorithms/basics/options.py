@@ -226,6 +226,10 @@ class Options:
             return Suspects(self.suspects)
         return Suspects.FLAG if automatic else Suspects.TRUST
 
+    def interval_bounds(self, least_observed: float) -> tuple[float, float]:
+        """The bounds on intervals, as release 1.1.0 offered them. A fill takes them from its quantity."""
+        return (-np.inf, np.inf) if self.kind == Kind.DIRECTION else self.bounds(least_observed)
+
     def bounds(self, least_observed: float) -> tuple[float, float]:
         """The bounds on fills: data with no negative value gets no negative fill."""
         high = np.inf if self.max_value is None else self.max_value

@@ -67,6 +67,11 @@ class Method(ABC, Generic[Data]):
     own_kinds: ClassVar[tuple[Kind, ...]] = ()
 
     @property
+    def fills_classes(self) -> bool:
+        """Whether classes are among its ``own_kinds``."""
+        return Kind.CLASS in self.own_kinds
+
+    @property
     def label(self) -> str:
         """Its name in comparisons and reports."""
         return self.title
