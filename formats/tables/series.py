@@ -14,6 +14,7 @@ from ...algorithms.basics.progress import Progress
 from ...algorithms.basics.times import time_labels
 from ...algorithms.data.panel import Panel
 from ...algorithms.data.timeline import Timeline
+from ...algorithms.screening.driver_values import about
 from ..archives import unpacked
 from ..words import has_role, key, plain
 from .containers import netcdf
@@ -150,7 +151,7 @@ class _Import:
 
         read = read_collected_times(collector, self.settings, self.progress)
         every = [collector.main, *(entries for entries in collector.others.values() if entries.parts)]
-        logs = [self.progress, *(_about(entries.name, self.progress) for entries in every[1:])]
+        logs = [self.progress, *(about(f"'{entries.name}'", self.progress) for entries in every[1:])]
         series = [as_series(entries, read.times, self.settings, log) for entries, log in zip(every, logs)]
         for each, log in zip(series, logs):
             clear_codes(each, self.settings if each is series[0] else self.settings.for_other_columns, log)
@@ -226,7 +227,7 @@ class _Import:
         panel = as_panel(main, ids, self.settings, self.progress)
         fields = []
         for series in others:
-            log = _about(series.name, self.progress)
+            log = about(f"'{series.name}'", self.progress)
             clear_codes(series, self.settings.for_other_columns, log)
             fields.append(as_field(series, ids, panel, self.settings, log))
         return self._network(panel, places, main, dict(zip(ids, found.names)), fields)
@@ -263,15 +264,6 @@ class _Import:
             )
         has_names = any(names.get(station, "") not in ("", station) for station in panel.stations)
         return Network(panel, places, reading, [names.get(s, "") for s in panel.stations] if has_names else (), fields)
-
-
-def _about(name: str, progress: Progress) -> Progress:
-    """A log whose messages name a further variable."""
-    return replace(
-        progress,
-        info=lambda text: progress.info(f"'{name}': {text}"),
-        warn=lambda text: progress.warn(f"'{name}': {text}"),
-    )
 
 
 def _warn_of_near_twins(ids: Sequence[str], progress: Progress) -> None:

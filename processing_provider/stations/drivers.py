@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsProcessing, QgsProcessingParameterField, QgsProcessingParameters, QgsProcessingUtils
+from qgis.core import QgsProcessing, QgsProcessingParameterField, QgsProcessingUtils
 
 from ...algorithms.basics.arrays import Floats
 from ...algorithms.basics.errors import listing, require
@@ -17,11 +17,12 @@ from ...formats.gdal_calls import spatial_reference
 from ...formats.rasters.discover.sources import discard, unpack
 from ...formats.rasters.read.points import Points
 from ...formats.rasters.read.station_drivers import DriverSettings, read_drivers
+from ...formats.tables.settings import listed
 from ...ui import compat
 from ..rasters.layers import RasterLayers, no_rasters
 from ..rasters.parameters import Layers
 from ..support.run import Run
-from ..support.settings import Group, Number, Setting, Text, explained, is_given
+from ..support.settings import Group, Number, Text, explained
 from .layer import StationLayer, StationSource
 
 #: The share of the reading that the layer takes when there are rasters too, for the progress bar.
@@ -32,22 +33,14 @@ _NO_POINTS = (
 )
 
 
-class Fields(Setting):
+class Fields(Text):
     """Any number of the fields of ``INPUT``: a list, or text with ; between them."""
 
     def definition(self, default: Any) -> Any:
         return QgsProcessingParameterField(self.name, self.label, None, "INPUT", allowMultiple=True, optional=True)
 
-    def read(self, definition: Any, parameters: Mapping[str, Any], context: Any) -> str:
-        value = parameters.get(self.name)
-        if isinstance(value, (list, tuple)):
-            return ";".join(map(str, value))
-        return (
-            str(QgsProcessingParameters.parameterAsString(definition, parameters, context)) if is_given(value) else ""
-        )
-
     def meaning(self, value: str) -> list[str]:
-        return [name.strip() for name in value.split(";") if name.strip()]
+        return listed(value)
 
 
 DRIVER_FIELDS = Fields(

@@ -18,9 +18,11 @@ from qgis.core import (
     QgsProcessingUtils,
 )
 
+from ...algorithms.basics.arrays import Array
 from ...algorithms.basics.errors import InputError, listing, require
+from ...algorithms.basics.progress import Progress
 from ...formats.codes import parse_table_codes
-from ...formats.flag_fields import FLAG, FLAG_BITS, distinct_cases
+from ...formats.flag_fields import distinct_cases
 from ...formats.tables.containers.rows import GEOMETRY_COLUMNS, Sheet
 from ...formats.tables.containers.sheet import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, open_sheets
 from ...formats.tables.series import Network, files_in, read_network
@@ -205,43 +207,41 @@ class ImportSeries(Algorithm):
         network = read_network(self._path, self._reading, self._stations, run.progress.part(0, 0.4))
         places = network.locations
         panel = network.panel
-        columns, units = _further_columns(network)
+        columns, units = _further_columns(network, run.progress)
         run.values.update({VARIABLE: network.reading.variable, UNIT: network.reading.unit, FIELD_UNITS: units or None})
-        if network.fields:
-            run.progress.info(
-                f"The further variables are in the fields {listing(list(columns)[-len(network.fields) :], 250)}."
-            )
-        prefixes = [f"{name}_" for name in list(columns)[len(columns) - len(network.fields) :]]
-        for prefix, flags in zip(["", *prefixes], [panel.flags, *(field.flags for field in network.fields)]):
-            if flags is not None:
-                columns |= {prefix + name: column for name, column in flag_columns(*distinct_cases(flags)).items()}
         xy, crs = (places.xy, places.crs) if places else (None, "")
         write_series(run, panel, xy, crs, run.progress.part(0.4, 1), columns)
         run.present("OUTPUT", network.reading.variable or "station series", series_style(panel, network.reading.unit))
         return {"STATION_COUNT": len(panel.stations), "MISSING_COUNT": int(np.isnan(panel.values).sum())}
 
 
-def _further_columns(network: Network) -> tuple[dict[str, Column], dict[str, str]]:
-    """The fields after station, time and value, and the units of those that have one."""
+def _further_columns(network: Network, progress: Progress) -> tuple[dict[str, Column], dict[str, str]]:
+    """The fields after station, time and value, with those of flags last; and the units of those that have one."""
     columns = {}
     units = {}
+    flags = _flags_named("", network.panel.flags)
     if network.names:
         station = np.broadcast_to(np.arange(len(network.names)), network.panel.values.shape)
         columns["station_name"] = Column(station, [name or None for name in network.names])
-    names = [re.sub(r'["\';]', "", field.name) for field in network.fields]
-    flagged = [f"{name}_" for name, field in zip(names, network.fields) if field.flags is not None]
-    flagged += [""] if network.panel.flags is not None else []
-    taken = ["fid", "geom", "station", "time", "value"]
-    taken += [prefix + name for prefix in flagged for name in (FLAG, FLAG_BITS)]
-    for wanted, field in zip(names, network.fields):
-        name = unused_name(wanted, [*taken, *columns])
+    for field in network.fields:
+        taken = ["fid", "geom", "station", "time", "value", *columns, *flags]
+        name = unused_name(re.sub(r'["\';]', "", field.name), taken)
         if field.words:
             columns[name] = Column(np.nan_to_num(field.values, nan=-1).astype(np.int32), [*field.words, None])
         else:
             columns[name] = Column(field.values)
         if field.unit:
             units[name] = field.unit
-    return columns, units
+        own = _flags_named(f"{name}_", field.flags)
+        flags |= {unused_name(wanted, columns): column for wanted, column in own.items()}
+    if network.fields:
+        progress.info(f"The further variables are in the fields {listing(list(columns)[-len(network.fields) :], 250)}.")
+    return columns | flags, units
+
+
+def _flags_named(prefix: str, flags: Array | None) -> dict[str, Column]:
+    found = {} if flags is None else flag_columns(*distinct_cases(flags))
+    return {prefix + name: column for name, column in found.items()}
 
 
 def _texts(feature: Any, placed: bool) -> list[str]:

@@ -360,7 +360,7 @@ BRAZIL = (
 AUSTRALIA = (
     Format(
         "Bureau of Meteorology daily",
-        header=r"^Product code,Bureau of Meteorology station number,Year,Month,Day,",
+        header=r"Bureau of Meteorology station number,Year,Month,Day,",
         flags=[Flag(".+", "Quality", "N", mark=Flags.PROVISIONAL)],
     ),
 )

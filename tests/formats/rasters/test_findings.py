@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from downloads import SHAPE, axes_of, field, netcdf, scenes
+from examples import read_raster, write_tif
 from like_windows import open_inodes
 
 from gapmend.algorithms import Options
@@ -15,6 +16,7 @@ from gapmend.formats.rasters.discover.findings import InputLayers, examine
 from gapmend.formats.rasters.discover.sources import RasterSource, find_files, unpack
 from gapmend.formats.rasters.read.survey import survey
 from gapmend.formats.rasters.settings import SeriesSettings
+from gapmend.formats.rasters.write.mosaic import stack_as_vrt
 
 VALUES = field(2000, 8000)
 
@@ -61,3 +63,19 @@ def test_real_granules_are_placed_scaled_and_masked(shared, tmp_path, ending, cl
     assert "Sinusoidal" in series.grid.crs
     assert series.packing[0] == pytest.approx((1e-4, 0))
     assert np.isnan(stored).sum() - np.isnan(unmasked).sum() == clouds
+
+
+def test_the_mosaic_shows_each_scene_in_its_place_and_in_real_units(tmp_path):
+    folder = tmp_path / "a & b"
+    folder.mkdir()
+    for name, values, west, scale in (
+        ("1_west", [1, np.nan], 0, 2),
+        ("2_west", [2, np.nan], 0, 0.5),
+        ("2_east", [8], 2, 0.5),
+    ):
+        place = 10 + 0.01 * west, 0.01, 0, 49, 0, -0.01
+        write_tif(folder / f"a_2021030{name}.tif", [values], (), 9, np.int16, place, packing=(scale, 10))
+    inputs = InputLayers([RasterSource(path) for path in find_files(str(folder), "INPUT")[0]])
+    (series,) = examine(inputs, SeriesSettings(), Progress()).series
+    mosaic = stack_as_vrt(series)
+    np.testing.assert_array_equal(read_raster(mosaic), [[[12, np.nan, np.nan]], [[11, np.nan, 14]]])
