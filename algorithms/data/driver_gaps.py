@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..basics.arrays import Bools, Cells, Floats, Ints
+from ..basics.arrays import Bools, Cells, Floats, Ints, groups, patterns
 from ..basics.gaps import length_classes, runs
 
 
@@ -45,8 +45,8 @@ def drivers_in_trial(values: Floats, drivers: Mapping[str, Floats], hidden: Cell
     """The drivers as a trial fill may see them.
 
     Each gap that the hidden cells make is paired with a real gap like it, and loses the drivers that this one
-    lacks. A driver that is missing no more often in the real gaps than elsewhere loses nothing. The pairing
-    depends on where values are, never on what they are.
+    lacks, as do the stations that share them. A driver that is missing no more often in the real gaps than
+    elsewhere loses nothing. The pairing depends on where values are, never on what they are.
 
     Parameters
     ----------
@@ -71,7 +71,16 @@ def drivers_in_trial(values: Floats, drivers: Mapping[str, Floats], hidden: Cell
         if len(lost):
             shown[name] = np.array(driver, order="C")
             shown[name].ravel()[lost] = np.nan
+            for stations in _sharing(np.isnan(driver)):
+                time = lost[np.isin(lost % driver.shape[1], stations)] // driver.shape[1]
+                shown[name][np.ix_(np.unique(time), stations)] = np.nan
     return shown
+
+
+def _sharing(lacking: Bools) -> list[Ints]:
+    """The groups of stations whose driver has the very same gaps, as when one rain gauge serves several rivers."""
+    masks, mask = patterns(lacking.T)
+    return [stations for stations in groups(mask) if len(stations) > 1 and masks[mask[stations[0]]].any()]
 
 
 def _chance_of_loss(lacking: Bools, real: Bools, observed: Bools) -> float:

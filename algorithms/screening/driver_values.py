@@ -15,13 +15,11 @@ from ..basics.options import Options
 from ..basics.progress import Progress
 from ..data.panel import Panel
 from .detection import describe
+from .filled_drivers import without_own_fills
 
 Network = TypeVar("Network", bound=Panel)
 #: Another variable's code counts in this one if it lies beyond the other values by this share of their range.
 _APART = 0.5
-#: A driver repeats the values if it equals them in this share of their common cells, which hold so many numbers.
-_REPEATED_SHARE = 0.99
-_LEAST_DISTINCT = 10
 
 
 def about(name: str, progress: Progress) -> Progress:
@@ -64,14 +62,6 @@ def _stands_apart(code: float, hits: Floats, others: Floats) -> bool:
     return bool(((hits < low - reach) | (hits > high + reach)).all())
 
 
-def repeats(values: Floats, driver: Floats) -> bool:
-    """Whether a driver is a copy of the values wherever both are present, as an earlier fill of them is."""
-    both = ~np.isnan(values) & ~np.isnan(driver)
-    if not both.any() or np.mean(values[both] == driver[both]) < _REPEATED_SHARE:
-        return False
-    return len(np.unique(values[both])) >= _LEAST_DISTINCT
-
-
 def usable_drivers(data: Network, options: Options, progress: Progress) -> Network:
     """The panel with its drivers ready for a method. The log names each that is left out, and why."""
     usable: dict[str, Floats] = {}
@@ -86,11 +76,7 @@ def usable_drivers(data: Network, options: Options, progress: Progress) -> Netwo
             continue
         if gaps.any() and np.isnan(values[gaps]).all():
             own.info("It is missing in every gap too, so it can help little.")
-        elif repeats(data.values, values):
-            own.warn(
-                "It equals the values wherever both are present, so it gives hidden values away. If it is an earlier "
-                "fill of them, the scores and intervals are far too good: leave it out."
-            )
+        values = without_own_fills(data.values, values, own)
         quantity, _ = describe(values, True, Options(), progress.silent())
         values = quantity.without_offset(values)
         if (impossible := quantity.impossible(values)).any():

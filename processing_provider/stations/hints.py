@@ -12,7 +12,7 @@ from ...algorithms.basics.progress import Progress
 from ...algorithms.data.panel import Panel
 from ...algorithms.methods.stations.auto import driver_gain
 from ...algorithms.pipeline.result import Result
-from ...algorithms.screening.driver_values import repeats
+from ...algorithms.screening.filled_drivers import repeats
 from ...formats.words import has_role
 from ..support.run import Run
 from .layer import StationSource

@@ -19,6 +19,8 @@ from gapmend.algorithms.drivers.stations.stores import snow_pack, soil_wetness
 from gapmend.algorithms.methods.stations.auto import driver_gain
 from gapmend.algorithms.methods.stations.auto.blend import Blend
 from gapmend.algorithms.methods.stations.auto.candidates import Candidates, Model
+from gapmend.algorithms.screening.driver_values import usable_drivers
+from gapmend.algorithms.screening.filled_drivers import without_own_fills
 
 STEPS = 1100
 
@@ -72,6 +74,66 @@ def test_useless_drivers_change_nothing(rivers):
         "empty": np.full(rain.shape, np.nan),
     }
     np.testing.assert_array_equal(estimates(panel(shown, **useless)), estimates(panel(shown)))
+
+
+def test_a_driver_that_is_out_with_the_values_changes_nothing_and_the_others_still_help(rivers):
+    flow, hidden, rain, warmth = (array[:, :1] for array in rivers)
+    shown, logged_rain, logged_warmth = (np.where(hidden, np.nan, own) for own in (flow, rain, warmth))
+    np.testing.assert_array_equal(estimates(panel(shown, rain=logged_rain)), estimates(panel(shown)))
+    np.testing.assert_array_equal(
+        estimates(panel(shown, rain=rain, warmth=logged_warmth)), estimates(panel(shown, rain=rain))
+    )
+
+
+def test_a_noisy_driver_helps_a_smooth_series_in_long_gaps_and_spares_the_short_ones():
+    rng = np.random.default_rng(0)
+    head = signal.lfilter([1], [1, -0.9], networks.weather(rng, 2000, 1, 0.9), axis=0)
+    driver = head + 0.3 * head.std() * rng.normal(size=head.shape)
+    step = np.arange(2000)[:, None] % 200
+    short, long = np.isin(step, [20, 40, 60, 80, 100]), step >= 150
+    plain, driven = (
+        fill(panel(np.where(short | long, np.nan, head), **own), AutoStations(), Options(validate=False)).filled - head
+        for own in ({}, {"level": driver})
+    )
+    assert driven[short].std() < 1.15 * plain[short].std()
+    assert driven[long].std() < 0.5 * plain[long].std()
+
+
+FILLS = {
+    "line": lambda stage: stage.interpolate(),
+    "spline": lambda stage: stage.interpolate("cubic"),
+    "held": lambda stage: stage.ffill(),
+    "line through a rating curve": lambda stage: (stage**2).interpolate() ** 0.5,
+}
+
+
+@pytest.mark.parametrize("how", FILLS)
+def test_a_driver_that_was_filled_in_the_gaps_counts_as_missing_there(rivers, how):
+    flow, hidden, _, _ = rivers
+    shown = np.where(hidden, np.nan, flow)
+    stage = FILLS[how](pd.DataFrame(shown**0.5)).round(3).to_numpy()
+    log = []
+    data = usable_drivers(panel(shown, stage=stage), Options(), Progress(warn=log.append))
+    assert np.array_equal(np.isnan(data.drivers["stage"]), hidden)
+    assert "seems to have been filled" in log[0]
+
+
+def test_real_drivers_are_kept_even_if_the_sensor_fails_at_night_or_in_dry_spells(rivers):
+    flow, hidden, rain, warmth = rivers
+    light = networks.light(np.random.default_rng(0), 2, STEPS).to_numpy()
+    for driver, gaps in ((light, light == 0), (rain, rain == 0), (warmth.round(), hidden), (flow**0.5, hidden)):
+        log = []
+        kept = without_own_fills(np.where(gaps, np.nan, flow), driver, Progress(warn=log.append))
+        assert np.array_equal(kept, driver)
+    assert "all but equals the values" in log[0]
+
+
+def test_stations_that_share_a_driver_lose_it_together_in_a_trial(rivers):
+    flow, _, rain, _ = rivers
+    shown, shared = flow.copy(), rain[:, [0, 0]]
+    shown[100:110, 0] = shared[100:110] = np.nan
+    trial = panel(shown, rain=shared).hiding(2 * np.arange(500, 510))
+    assert np.isnan(trial.drivers["rain"][500:510]).all()
 
 
 def test_neither_threads_nor_the_order_of_the_drivers_matter(rivers):

@@ -104,9 +104,11 @@ class Training:
 
     def __init__(self, target: Floats, weights: Floats, most: int = _MOST_VALUES) -> None:
         observed = np.flatnonzero(~np.isnan(target))
-        #: Each step's fold, and -1 in the gaps.
-        self.fold: Ints = np.full(len(target), -1, np.int64)
-        self.fold[observed] = np.arange(len(observed), dtype=np.int64) * _BLOCKS // len(observed) % _FOLDS
+        steps = np.arange(len(target))
+        nearest = np.interp(steps, observed, np.arange(len(observed))).round().astype(np.int64)
+        #: Each step's distance from the nearest value, and that value's fold.
+        self.distance: Ints = np.abs(steps - observed[nearest])
+        self.fold: Ints = nearest * _BLOCKS // len(observed) % _FOLDS
         # Whole runs are kept or dropped, as every so-manieth step could always be the same hour.
         run = np.arange(len(observed)) // _RUN
         self.rows = observed[run % ceiling_division(len(observed), most) == 0]
@@ -143,16 +145,26 @@ class Training:
         return fits[-1]
 
     def predict(self, inputs: Array, fit: RidgeFit) -> Floats:
-        """At an observed step, the prediction of the fit that left it out; in a gap, the mean of all the fits."""
-        lowest, highest = inputs[self.fold >= 0].min(axis=0), inputs[self.fold >= 0].max(axis=0)
+        """At an observed step, the prediction of the fit that left it out; far from any, the mean of all the fits.
+
+        One fades into the other as the errors do. A gap's fill carries on the errors at its ends, which are that fit's.
+        """
+        lowest, highest = inputs[self.distance == 0].min(axis=0), inputs[self.distance == 0].max(axis=0)
         # A straight line may go on; the kinks of the random features say nothing of what lies beyond them.
         reach = _EXTRAPOLATION * (highest - lowest) if fit.features.kinks.size else np.inf
-        slopes = np.column_stack([fit.slopes, fit.slopes.mean(axis=1)]).astype(np.float32)
+        slopes = fit.slopes.astype(np.float32)
+        own_share = self._persistence(fit.errors) ** self.distance
         predicted = np.empty(len(inputs))
         for part in stretches(len(inputs), _STEPS_AT_ONCE):
             by_fold = fit.features(inputs[part].clip(lowest - reach, highest + reach)) @ slopes
-            predicted[part] = by_fold[np.arange(len(by_fold)), self.fold[part]]
+            own = by_fold[np.arange(len(by_fold)), self.fold[part]]
+            predicted[part] = own_share[part] * own + (1 - own_share[part]) * by_fold.mean(axis=1)
         return predicted
+
+    def _persistence(self, errors: Floats) -> float:
+        """The correlation of errors one step apart, from that of those at the training rows."""
+        correlation = errors[1:] @ errors[:-1] / (errors @ errors + 1e-300)
+        return float(max(correlation, 0) ** (1 / np.median(np.diff(self.rows))))
 
 
 def _ridge_slopes(gram: Floats, ridge: float) -> Floats:

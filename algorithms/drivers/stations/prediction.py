@@ -31,6 +31,13 @@ _CLEARLY_BETTER = 0.95
 _ESTIMATED_WEIGHT = 0.1
 #: The error with some drivers estimated is drawn towards that of the normals, as by so many values.
 _PRIOR_VALUES = 10
+#: Drivers go out with the values if they are missing this many times as often in the gaps as elsewhere.
+_OUT_TOGETHER = 2
+#: A prediction can spare them if the observed steps that lack them have at most this multiple of the usual error.
+_SPARED_ERROR = 2
+#: If this share of the gaps lack such drivers, they are predicted anew from the drivers that nearly all have.
+_LEAST_LEFT = 0.1
+_NEARLY_ALL = 0.9
 #: In a season that the station never saw, the error is taken to be this many times as large.
 _UNSEEN_SEASON_ERROR = 2
 #: A prediction may pass the station's observed range by this share of it, as the record flood may lie in a gap.
@@ -49,16 +56,19 @@ class Prediction:
         f, in the data's units; NaN at a station where the drivers tell nothing.
     error_size : times × stations
         η, the size of the error relative to the station's usual one: larger where a driver was missing.
+    usable : times × stations
+        False where it lacks drivers that go out with the values.
     """
 
     values: Floats
     error_size: Floats
+    usable: Bools
 
     def at(self, stations: Ints) -> Prediction | None:
         """That of some of the stations; ``None`` if the drivers tell nothing at any of them."""
         if np.isnan(self.values[0, stations]).all():
             return None
-        return Prediction(self.values[:, stations], self.error_size[:, stations])
+        return Prediction(self.values[:, stations], self.error_size[:, stations], self.usable[:, stations])
 
 
 def as_inputs(*columns: Floats) -> Array:
@@ -68,20 +78,32 @@ def as_inputs(*columns: Floats) -> Array:
 
 def predict_from_drivers(
     data: Panel, stations: Ints, power: float, fill: FillSeries, request: Request, progress: Progress
-) -> Prediction | None:
-    """Learn these stations from the panel's drivers; ``None`` if it has none that varies.
+) -> list[Prediction]:
+    """Learn these stations from all the panel's drivers; and again from fewer, if many requested cells lack some.
 
-    ``power`` is λ of the main scale, and ``fill`` closes the drivers' own gaps. The result has a column for
-    every station of the panel.
+    ``power`` is λ of the main scale, and ``fill`` closes the drivers' own gaps. Each prediction has a column for
+    every station of the panel. There is none if no driver varies.
     """
-    if not data.drivers:
-        return None
-    clock = Clock.of(data.timeline)
     completed = (StationDriver.completed(data.drivers[name], fill) for name in sorted(data.drivers))
     drivers = [driver for driver in completed if driver is not None]
     if not drivers:
-        return None
-    prediction = Prediction(np.full(data.values.shape, np.nan), np.ones(data.values.shape))
+        return []
+    first = _predict_network(data, drivers, stations, power, request, progress)
+    left = request.cells[~first.usable.take(request.cells)]
+    if len(left) < _LEAST_LEFT * len(request.cells):
+        return [first]
+    staying = [driver for driver in drivers if np.mean(~driver.estimated.take(left)) >= _NEARLY_ALL]
+    if len(staying) in (0, len(drivers)):
+        return [first]
+    return [first, _predict_network(data, staying, stations, power, request, progress.silent())]
+
+
+def _predict_network(
+    data: Panel, drivers: Sequence[StationDriver], stations: Ints, power: float, request: Request, progress: Progress
+) -> Prediction:
+    clock = Clock.of(data.timeline)
+    complete = ~np.any([driver.estimated for driver in drivers], axis=0)
+    prediction = Prediction(np.full(data.values.shape, np.nan), np.ones(data.values.shape), complete)
     seen = seen_seasons(~np.isnan(data.values), data.timeline)
 
     def work(station: int, watch: Progress) -> None:
@@ -89,7 +111,7 @@ def predict_from_drivers(
         own_power = 1.0 if np.nanmin(series) < 0 else max(power, _LEAST_POWER)
         found = _predict_station(series**own_power, _Site.of(drivers, station, seen), clock, request.seed, watch)
         if found is not None:
-            raised, prediction.error_size[:, station] = found
+            raised, prediction.error_size[:, station], prediction.usable[:, station] = found
             if own_power < 1:
                 raised = np.maximum(raised, np.nanmin(series) ** own_power)
             prediction.values[:, station] = raised ** (1 / own_power)
@@ -135,8 +157,8 @@ class _Site:
 
 def _predict_station(
     series: Floats, site: _Site, clock: Clock, seed: int, progress: Progress
-) -> tuple[Floats, Floats] | None:
-    """One station's prediction and the size of its error; ``None`` if it is no better than the normals."""
+) -> tuple[Floats, Floats, Bools] | None:
+    """One station's column of each field of :class:`Prediction`; ``None`` if it is no better than the normals."""
     centre, scale = np.nanmean(series), np.nanstd(series)
     if not scale > 0:
         return None
@@ -157,6 +179,7 @@ def _predict_station(
     complete = ~np.isnan(target) & ~site.estimated.any(axis=1)
     predicted += slow_errors(target - predicted, predicted, complete)
     error_size = _error_size(target - predicted, site.estimated, normals_error)
+    usable = _usable(site.estimated, np.isnan(target), error_size)
     if not site.seen_season.all():  # only a straight line in the drivers can be carried into another season
         present = as_inputs(site.drivers)
         straight = training.predict(present, training.fit(present, Features.linear(present.shape[1])))
@@ -165,7 +188,19 @@ def _predict_station(
         predicted = np.where(site.seen_season, predicted, straight)
     reach = np.where(site.seen_season, _BEYOND_RANGE * (np.nanmax(target) - np.nanmin(target)), np.inf)
     predicted = predicted.clip(np.nanmin(target) - reach, np.nanmax(target) + reach)
-    return centre + scale * predicted, error_size / np.median(error_size[~np.isnan(target)])
+    return centre + scale * predicted, error_size / np.median(error_size[~np.isnan(target)]), usable
+
+
+def _usable(estimated: Bools, gaps: Bools, error_size: Floats) -> Bools:
+    """The steps that lack no driver that goes out with the values, unless observed steps show that it can be spared.
+
+    The models would magnify the errors at the ends of any other gap by the growth of the error's size.
+    """
+    masks, mask = patterns(estimated)
+    in_gaps, elsewhere = (np.bincount(mask[own], minlength=len(masks)) for own in (gaps, ~gaps))
+    out_together = masks.any(axis=1) & (in_gaps * elsewhere.sum() > _OUT_TOGETHER * elsewhere * in_gaps.sum())
+    spared = (elsewhere >= _PRIOR_VALUES)[mask] & (error_size <= _SPARED_ERROR * np.median(error_size[~gaps]))
+    return np.asarray(~out_together[mask] | spared)
 
 
 def _error_size(errors: Floats, estimated: Bools, normals_error: float) -> Floats:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....basics.arrays import Bools, Floats, Ints
+from ....basics.arrays import Bools, Floats, Ints, groups
+from ....basics.gaps import length_classes
 from ....basics.progress import Progress
 from .candidates import Candidates, Model, usual_estimate
 from .correction import Correction
@@ -14,8 +15,8 @@ from .loss import Loss, parts_of_time
 
 #: With fewer hidden values than this, the models keep their usual weights.
 LEAST_VALUES = 30
-#: Another start replaces the usual one if it cuts the loss by this share, and by more than luck would.
-_LEAST_GAIN = 0.02
+#: Another start that cuts the loss by more than luck would counts fully from this share on, and partly below it.
+_CLEAR_GAIN = 0.02
 #: The slopes for the times when a whole network is out must cut the loss by this share.
 _LEAST_OUTAGE_GAIN = 0.05
 #: The ridges that cross-validation chooses from, relative to the loss.
@@ -63,10 +64,41 @@ def _alone(candidates: Candidates) -> Bools:
     return np.asarray(candidates.unexplained > 1 - 1e-9)
 
 
+def _driven(candidates: Candidates) -> Bools:
+    """The cells in whose estimates the drivers have a part."""
+    return np.asarray(candidates.values[Model.WITH_DRIVERS] != candidates.values[Model.DRIVERS_ALONE])
+
+
+def _harmed_classes(candidates: Candidates, fills: Floats, truth: Floats, loss: Loss) -> tuple[int, ...]:
+    """The classes of distance in which these fills are worse than the usual estimate without drivers.
+
+    The loss on all cells cannot show that, as the large errors of long gaps outweigh those of short ones.
+    """
+    driven = np.flatnonzero(_driven(candidates))
+    classes = length_classes(candidates.distance)
+    errors, plain = (truth - [fills, candidates.values[Model.WITHOUT_DRIVERS]]) / candidates.unit
+    harmed = []
+    for members in groups(classes[driven]):
+        own = driven[members]
+        if len(own) >= LEAST_VALUES and loss.take(own)(errors[own]) > loss.take(own)(plain[own]):
+            harmed.append(int(classes[own[0]]))
+    return tuple(harmed)
+
+
 def _luck(candidates: Candidates) -> float:
     """The share of the loss that the best of several choices may gain by luck on so many hidden values."""
     # In a lone series, the errors of one gap are more alike.
     return float((2 if _alone(candidates).all() else 1) / np.sqrt(len(candidates.unit)))
+
+
+def _learn_start(candidates: Candidates, truth: Floats, loss: Loss) -> Floats:
+    """a: the usual weights, moved towards others as far as those prove better."""
+    starts = _starts(loss.squared_only)
+    losses = [loss((truth - start @ candidates.values) / candidates.unit) for start in starts]
+    if not min(losses) < (1 - _luck(candidates)) * losses[0]:
+        return _USUAL_START
+    share = min((1 - min(losses) / losses[0]) / _CLEAR_GAIN, 1)
+    return share * starts[int(np.argmin(losses))] + (1 - share) * _USUAL_START
 
 
 def _learn_slopes(candidates: Candidates, errors: Floats, time: Ints, loss: Loss, least_gain: float) -> Floats:
@@ -123,6 +155,8 @@ class Blend:
         β, which corrects them according to the cell's situation: with other stations at its step, and without.
     correction : Correction, optional
         What a small neural network adds.
+    harmed : tuple of int
+        The classes of distance from a station's values in which a cell does without its drivers.
     threshold, gain : float
         For intermittent data, fills up to ``threshold`` deviations of their station become 0,
         and the others are multiplied by ``gain`` to make up for them.
@@ -132,6 +166,7 @@ class Blend:
     start: Floats | None = None
     slopes: Floats | None = None
     correction: Correction | None = None
+    harmed: tuple[int, ...] = ()
     threshold: float = 0.0
     gain: float = 1.0
 
@@ -144,6 +179,9 @@ class Blend:
             fills += candidates.unit * (by_gate * _gates(candidates)).sum(axis=0)
         if self.correction is not None:
             fills += self.correction(candidates, fills)
+        if self.harmed:
+            plain = _driven(candidates) & np.isin(length_classes(candidates.distance), self.harmed)
+            fills[plain] = candidates.values[Model.WITHOUT_DRIVERS, plain]
         if self.intermittent:
             fills = np.where(fills <= self.threshold * candidates.unit, 0.0, self.gain * fills)
         return np.minimum(fills, candidates.ceiling)
@@ -158,20 +196,17 @@ class Blend:
         candidates, truth, time = candidates.take(free), truth[free], time[free]
         loss = Loss.at(time, squared_only=intermittent)
 
-        starts = _starts(intermittent)
-        losses = [loss((truth - start @ candidates.values) / candidates.unit) for start in starts]
-        clearly_better = min(losses) < (1 - max(_LEAST_GAIN, _luck(candidates))) * losses[0]
-        start = starts[int(np.argmin(losses))] if clearly_better else _USUAL_START
+        start = _learn_start(candidates, truth, loss)
         errors = (truth - start @ candidates.values) / candidates.unit
         blend = cls(intermittent, start, _slopes_by_company(candidates, errors, time, loss))
         progress(0.5)
+        if len(candidates.clues) and not intermittent:
+            correction = Correction.learn(candidates, blend(candidates), truth, time, loss, progress.part(0.5, 1))
+            blend = replace(blend, correction=correction)
+        if _driven(candidates).any():
+            blend = replace(blend, harmed=_harmed_classes(candidates, blend(candidates), truth, loss))
         if intermittent:
             return blend._with_dry_steps(blend(candidates) / candidates.unit, truth / candidates.unit)
-        if len(candidates.clues):
-            return replace(
-                blend,
-                correction=Correction.learn(candidates, blend(candidates), truth, time, loss, progress.part(0.5, 1)),
-            )
         return blend
 
     def _with_dry_steps(self, fills: Floats, truth: Floats) -> Blend:

@@ -16,6 +16,7 @@ from . import structural
 from .candidates import Candidates, Gap, Model, usual_estimate
 from .choices import Choices
 from .clues import clues, situation
+from .driven_share import driven_share
 from .fits import Fits
 from .showers import rain_ceiling
 
@@ -25,10 +26,8 @@ _SCALING_SHARE = 0.12
 _LEAST_SPREAD = 1e-3
 #: If this share of a cell's deviation is left open by all stations and drivers, nobody observed its weather.
 _UNOBSERVED = 0.95
-#: The errors with and without drivers are taken to correlate at most so much, or their mix would hang on noise.
-_MOST_CORRELATION = 0.97
 #: These rows mean what their names say even in a run with drivers, as the report shows them.
-_NEVER_DRIVEN = [Model.NORMALS, Model.LINE, Model.SAME_TIME]
+_NEVER_DRIVEN = [Model.NORMALS, Model.LINE, Model.SAME_TIME, Model.WITHOUT_DRIVERS]
 
 
 @dataclass(frozen=True)
@@ -43,14 +42,14 @@ class ClusterData:
         The steps.
     basis : times × terms
         The harmonics of the normals.
-    prediction : Prediction, optional
-        What the drivers say of these stations.
+    predictions : list of Prediction
+        What the drivers say of these stations. A gap takes the first that is usable there.
     """
 
     series: Floats
     timeline: Timeline
     basis: Floats
-    prediction: Prediction | None
+    predictions: list[Prediction]
 
 
 class _Run:
@@ -103,13 +102,13 @@ class _Run:
         self.width = (above - below) * self.volatility
 
 
-def _driven_share(plain: _Run, driven: _Run, gap: Gap) -> Floats:
-    """ω: the weight of the run with drivers that gives the mix of the two runs its least variance."""
-    first, second = plain.fits.same_time.residuals, driven.fits.same_time.residuals
-    correlation = (first * second).sum(axis=0) / np.sqrt((first**2).sum(axis=0) * (second**2).sum(axis=0) + 1e-300)
-    covariance = correlation.clip(0, _MOST_CORRELATION)[gap.station] * plain.deviation * driven.deviation
-    difference = plain.deviation**2 + driven.deviation**2 - 2 * covariance
-    return np.asarray(((plain.deviation**2 - covariance) / (difference + 1e-300)).clip(0, 1))
+def _mixed(plain: Floats, driven: Floats, share: Floats) -> Floats:
+    """The models' estimates from those of the two runs, with this share for the one with drivers."""
+    values = (1 - share) * plain + share * driven
+    values[_NEVER_DRIVEN] = plain[_NEVER_DRIVEN]
+    values[Model.WITH_DRIVERS] = driven[Model.WITH_DRIVERS]
+    values[Model.DRIVERS_ALONE] = driven[Model.NORMALS]
+    return np.asarray(values)
 
 
 def _unit(series: Floats) -> Floats:
@@ -122,7 +121,7 @@ def estimate_cluster(record: ClusterData, choices: Choices, cells: Cells, seed: 
     """Every model's estimate of some gaps of one cluster, given as flat indices into ``record.series``."""
     series = record.series
     gap = Gap.of(series, cells)
-    without_drivers, with_drivers = progress.parts(1, record.prediction is not None)
+    without_drivers, *with_drivers = progress.parts(1, *[1] * len(record.predictions))
     plain = _Run(record, None, choices, gap, seed, without_drivers)
     values, width, unexplained = plain.values, plain.width, plain.unexplained
     values[Model.LINE] = interpolate(series, np.arange(len(series), dtype=float), cells)
@@ -133,17 +132,20 @@ def estimate_cluster(record: ClusterData, choices: Choices, cells: Cells, seed: 
             width = 2 * lone.deviation[gap.time]
     unobserved = unexplained > _UNOBSERVED
 
-    if record.prediction is not None:
-        driven = _Run(record, record.prediction, choices, gap, seed, with_drivers)
-        share = _driven_share(plain, driven, gap)
-        values = (1 - share) * plain.values + share * driven.values
-        values[_NEVER_DRIVEN] = plain.values[_NEVER_DRIVEN]
-        values[Model.WITHOUT_DRIVERS] = plain.values[Model.WITHOUT_DRIVERS]
-        values[Model.WITH_DRIVERS] = driven.values[Model.WITH_DRIVERS]
-        values[Model.DRIVERS_ALONE] = driven.values[Model.NORMALS]
-        width = width ** (1 - share) * driven.width**share
-        unexplained = (1 - share) * unexplained + share * driven.unexplained
-        unobserved &= driven.deviation > _UNOBSERVED * plain.deviation
+    waiting = np.ones(len(cells), bool)
+    for prediction, watch in zip(record.predictions, with_drivers):
+        own = np.flatnonzero(waiting & prediction.usable.take(cells))
+        if not len(own):
+            continue
+        waiting[own] = False
+        own_gap = Gap.of(series, cells[own])
+        driven = _Run(record, prediction, choices, own_gap, seed, watch)
+        residuals = plain.fits.same_time.residuals, driven.fits.same_time.residuals
+        share = driven_share(series, residuals, (plain.deviation[own], driven.deviation), own_gap)
+        values[:, own] = _mixed(values[:, own], driven.values, share)
+        width[own] = width[own] ** (1 - share) * driven.width**share
+        unexplained[own] = (1 - share) * unexplained[own] + share * driven.unexplained
+        unobserved[own] &= driven.deviation > _UNOBSERVED * plain.deviation[own]
 
     ceiling = np.full(len(cells), np.inf)
     if choices.blend.intermittent and unobserved.any():

@@ -64,7 +64,7 @@ def for_each_cluster(
     members = observed[np.unique(np.concatenate([cluster.members for cluster in clusters]))]
     learning = _LEARNING_SHARE if data.drivers else 0.0
     fill = partial(_filled, basis=basis, seed=request.seed, progress=progress.part(0, learning))
-    prediction = predict_from_drivers(data, members, choices.powers[0], fill, request, progress.part(0, learning))
+    predictions = predict_from_drivers(data, members, choices.powers[0], fill, request, progress.part(0, learning))
 
     def work(cluster: Cluster, watch: Progress) -> Outcome:
         column = np.full(len(data.stations), -1, np.int32)
@@ -75,7 +75,7 @@ def for_each_cluster(
             series=np.ascontiguousarray(series[:, cluster.members]),
             timeline=data.timeline,
             basis=basis,
-            prediction=None if prediction is None else prediction.at(observed[cluster.members]),
+            predictions=[own for whole in predictions if (own := whole.at(observed[cluster.members]))],
         )
         return use(positions, estimate_cluster(record, choices, cells, request.seed, watch))
 
