@@ -14,6 +14,8 @@ DAY = 86_400
 WEEK = 604_800
 #: The mean length of the Gregorian year, in seconds.
 YEAR = 365.2425 * DAY
+#: A polar satellite passes over one place at times of day up to this far apart.
+_ONE_PASS = 2.5 * HOUR
 #: Periods that divide each month, with the days on which they start. The last one runs to the month's end.
 PARTS_OF_MONTH = {"half-month": (1, 16), "semi-month": (1, 15), "dekad": (1, 11, 21), "pentad": (1, 6, 11, 16, 21, 26)}
 #: Periods that start afresh on each 1 January, with their days: satellite composites, and the year's 73 pentads.
@@ -199,3 +201,9 @@ def broad_seasons(times: Array) -> tuple[Ints, list[str]]:
         return month, list(_MONTHS)
     hour = count_of(times, "s") % DAY // HOUR
     return hour // 3, [f"{start}-{start + 3} h" for start in range(0, 24, 3)]
+
+
+def mixes_times_of_day(seconds: Array) -> bool:
+    """Whether some times lie further apart in their days than the passes of one satellite do."""
+    of_day = np.sort(seconds % DAY)
+    return bool(DAY - np.diff(of_day, append=of_day[0] + DAY).max() > _ONE_PASS)

@@ -20,10 +20,14 @@ _BULK = 0.02, 0.98
 
 @dataclass(frozen=True, eq=False)
 class RasterDriver:
-    """``values`` is dates × rows × columns, of order 1. A date that is not ``available`` is interpolated in time."""
+    """``values`` is dates × rows × columns, of order 1. A date that is not ``available`` is interpolated in time.
+
+    ``seen`` is false where a value is only interpolated.
+    """
 
     values: Array
     available: Bools
+    seen: Bools
 
 
 def prepared_drivers(data: Stack, rooted: bool, progress: Progress) -> list[RasterDriver]:
@@ -40,6 +44,7 @@ def _prepared(raw: Array, data: Stack, rooted: bool, progress: Progress) -> Rast
         return None
     values = np.where(inside, raw, np.nan).astype(np.float32, copy=False)
     values[~available] = np.nan
+    seen = ~np.isnan(values)
     if rooted and np.nanmin(values) >= 0:
         np.sqrt(values, out=values)
     sample = present(values).astype(np.float64)
@@ -58,7 +63,7 @@ def _prepared(raw: Array, data: Stack, rooted: bool, progress: Progress) -> Rast
         progress.check()
         values[image] = pattern + smooth_fill(values[image] - pattern)
     _bridge(values, available, data.positions)
-    return RasterDriver(values, available)
+    return RasterDriver(values, available, seen)
 
 
 def _bridge(values: Array, available: Bools, times: Floats) -> None:

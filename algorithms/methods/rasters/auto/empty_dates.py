@@ -22,8 +22,8 @@ from .calendar import MOST_DATES, Calendar, Covariance, left_out_error
 _WIDER_DECAY = 2
 #: The candidates for g: a driver that says a little more than the calendar does, up to one that says nearly all.
 _GAINS = 3.0, 30.0, 300.0
-#: Beside a driver the calendar matters less, and only every so many of its candidates are tried. It is prime to
-#: the numbers of noises and cycles, so that all of those occur.
+#: Beside a driver the calendar matters less, and only every so many of its moderate candidates are tried. It is
+#: prime to the numbers of noises and cycles, so that all of those occur.
 _CALENDAR_STRIDE = 5
 #: A driver's state on a date is this many principal components of its image.
 _COMPONENTS = 8
@@ -35,6 +35,8 @@ _DRIVER_PENALTY = 1.05
 _LEAST_SHARE = 0.01
 #: A driver's local coefficient is 0 up to this many standard errors, and shrunk beyond.
 _LEAST_STANDARD_ERRORS = 2.5
+#: No date's pattern counts more than so many usual ones in it, so that a wild patch cannot hide the slope.
+_MOST_LEVERAGE = 2
 #: It is not fitted on fewer dates.
 _LEAST_DATES = 4
 #: A date with less weight than this changes nothing, and is skipped.
@@ -107,7 +109,22 @@ class EmptyDates:
             self._errors[:, number] = [
                 penalty * left_out_error(precision, part, calendar.clear[fitted]) for part in products
             ]
+        self._left_out = [self._leaving_out(errors) for errors in self._errors]
         self._slopes = self._local_slopes(sample) if drivers else np.zeros((2, 0))
+
+    def missed(self, sample: Array) -> Floats:
+        """What the kriging misses of each fitted date of the sample, when that date is left out."""
+        level, pattern = _level_and_pattern(sample[self._calendar.fitted_dates])
+        return np.asarray(self._left_out[0] @ level + self._left_out[1] @ pattern)
+
+    def is_driven(self, image: int) -> bool:
+        """Whether a driver has a say in an image's estimate beyond that in the kriging's weights."""
+        return any(driver.available[image] and slopes.any() for driver, slopes in zip(self._drivers, self._slopes.T))
+
+    def _leaving_out(self, errors: Floats) -> Floats:
+        """The matrix that turns the fitted dates' values into their errors when each is left out."""
+        precisions = [(self._precision(own), share) for own, share in self._average(errors, np.ones(len(errors), bool))]
+        return np.sum([share * matrix / matrix.diagonal()[:, None] for matrix, share in precisions], axis=0)
 
     def _candidates(self) -> list[_Member]:
         plain = self._calendar.candidates
@@ -115,7 +132,7 @@ class EmptyDates:
         members = [_Member(each) for each in in_time]
         for driver in self._drivers:
             states = _states(self._at_sample(driver.values))
-            choices = product(plain[::_CALENDAR_STRIDE], _GAINS, (True, False))
+            choices = product([each for each in plain if each.is_moderate][::_CALENDAR_STRIDE], _GAINS, (True, False))
             members += [_Member(each, states, driver.available, gain, linear) for each, gain, linear in choices]
         return members
 
@@ -149,11 +166,7 @@ class EmptyDates:
         explaining = [_level_and_pattern(self._at_sample(driver.values)[fitted]) for driver in self._drivers]
         weights = np.array([self._calendar.clear[fitted] * driver.available[fitted] for driver in self._drivers])
         slopes = np.zeros((2, len(self._drivers)))
-        for part, errors in enumerate(self._errors):
-            leave_out = np.zeros((len(fitted), len(fitted)))
-            for member, share in self._average(errors, np.ones(len(errors), bool)):
-                precision = self._precision(member)
-                leave_out += share * precision / precision.diagonal()[:, None]
+        for part, leave_out in enumerate(self._left_out):
             missed = leave_out @ responses[part]
             innovations = [leave_out @ parts[part] for parts in explaining]
             # One driver at a time, the most telling first, so that two alike do not both count in full.
@@ -222,8 +235,11 @@ def _shrunk_slope(response: Floats, explaining: Floats, weights: Floats) -> tupl
 
     The errors of one date are alike, so the standard error comes from leaving out whole dates.
     """
+    squares = (explaining**2).mean(axis=1)
+    if explaining.shape[1] > 1 and squares.all():
+        weights = weights * np.minimum(_MOST_LEVERAGE * np.median(squares) / squares, 1)
     products = weights * (response * explaining).mean(axis=1)
-    squares = weights * (explaining**2).mean(axis=1)
+    squares = weights * squares
     rest = squares.sum() - squares
     if np.count_nonzero(weights) < _LEAST_DATES or not (rest > 0).all() or not products.sum():
         return 0.0, 0.0

@@ -31,6 +31,8 @@ _LEAST_ERROR = 1e-12
 #: The report's comparison of models steers nothing, so it fills images of only so many pixels, or so few images.
 _COMPARED_PIXELS = 100_000
 _LEAST_COMPARED_IMAGES = 4
+#: One trial fill shows a gain if it leaves less than this share of the error.
+_CLEAR_GAIN = 0.95
 _AS_USED = "With the residual interpolated, as was used"
 _WITHOUT_DRIVERS = "All of that, without the drivers"
 
@@ -157,9 +159,10 @@ class AutoRasters(RasterMethod):
                 rows.append((name, scores.rmse, scores.mae))
             if data.drivers:
                 rmse = {name: error for name, error, _ in rows}
+                helped = rmse[_AS_USED] < _CLEAR_GAIN * rmse[_WITHOUT_DRIVERS]
                 progress.info(
                     f"In a trial fill, the RMSE was {rmse[_AS_USED]:.4g} with the drivers and "
-                    f"{rmse[_WITHOUT_DRIVERS]:.4g} without them."
+                    f"{rmse[_WITHOUT_DRIVERS]:.4g} without them." + ("" if helped else " They bring no clear gain.")
                 )
             caption = (
                 f"Errors on {len(cells):,} values hidden like the real gaps. The verdict above rests on other values."

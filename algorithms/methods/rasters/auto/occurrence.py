@@ -36,7 +36,7 @@ def _unobserved_in_dry_spell(data: Stack, cells: Cells) -> Bools:
     image, pixel = data.locate(cells)
     dry = np.isnan(data.matrix).all(axis=1)[image]
     if dry.any():
-        # Beyond the record there is one neighbour; the other index then falls on a gap, which is not wet.
+        # Beyond the record there is one neighbour; the other index then falls on a gap, which says nothing.
         neighbours = np.clip(flanks(data.matrix, cells[dry]), 0, len(data.values) - 1)
-        dry[dry] = ~(data.matrix[neighbours, pixel[dry]] > 0).any(axis=0)
+        dry[dry] = np.fmax(*data.matrix[neighbours, pixel[dry]]) <= 0
     return dry

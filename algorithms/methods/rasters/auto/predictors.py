@@ -18,6 +18,7 @@ from ....drivers.rasters import RasterDriver
 from .calendar import Calendar
 from .covers import COVERS, cover_memberships
 from .empty_dates import EmptyDates
+from .line import LineBlend
 
 #: Dates are compared on this many pixels, which give a correlation to about 0.02.
 _SAMPLE_PIXELS = 4000
@@ -31,6 +32,9 @@ _COVER_DATES = 8
 _COVARIATE_BLUR = 5
 #: A date with less kriging weight than this changes nothing, and is skipped.
 _LEAST_WEIGHT = 1e-3
+
+#: A driver must show this share of an image's gaps to take part in its regression.
+_LEAST_DRIVEN_SHARE = 0.1
 
 #: A correlation over this many pixels or fewer is chance.
 _TOO_FEW_SHARED = 10
@@ -103,14 +107,24 @@ class Predictors:
         sample = self.rough.reshape(len(values), -1)[:, self._sampled]
         self._sample = sample - sample.mean(axis=1, keepdims=True)
         self.calendar = Calendar(data.dates, sample, self.clear)
+        self._line = self._line_beside(self.calendar.missed, levelled=True)
         self._covariates: list[Array] = []
         if data.covariates is not None:
             self._covariates = [_standardised(layer, self.inside) for layer in data.covariates]
 
-    def empty_dates(self, progress: Progress) -> EmptyDates:
-        """The model for the dates that have no pixels, fitted to ``rough`` as it stands."""
+    def empty_dates(self, progress: Progress) -> tuple[EmptyDates, LineBlend]:
+        """The models for the dates that have no pixels, fitted to ``rough`` as it stands."""
         sample = self.rough.reshape(len(self.rough), -1)[:, self._sampled]
-        return EmptyDates(self.calendar, sample, self._sampled, self._drivers, progress)
+        model = EmptyDates(self.calendar, sample, self._sampled, self._drivers, progress)
+        return model, self._line_beside(model.missed(sample), levelled=False)
+
+    def _line_beside(self, missed: Array, levelled: bool) -> LineBlend:
+        observed = self.values.reshape(len(self.values), -1)
+        return LineBlend(observed, self.calendar.times, self._sampled, self.calendar.fitted_dates, missed, levelled)
+
+    def level_share(self, image: int) -> float:
+        """How far the level of an image's clear part holds for its gaps, from 0 to 1."""
+        return self.calendar.level_share(image, self.seen[image].ravel()[self._sampled])
 
     def _fit_pattern(self, progress: Progress) -> None:
         """Fit ``value = level of the date + pattern of the pixel`` by alternating means."""
@@ -139,8 +153,14 @@ class Predictors:
         """Each pixel's usual departure from its image's level, over all dates but this one."""
         return _mean_without_gaps(self._total - self._less_level(image), self._count - self.seen[image])
 
-    def layers_for(self, image: int) -> tuple[Array, Array, Floats]:
-        """All that an image is regressed on.
+    def drivers_for(self, image: int) -> list[RasterDriver]:
+        """The drivers that show some of an image's gaps. One that lies under the same clouds would only mislead."""
+        gaps = self.inside & ~self.seen[image]
+        least = max(_LEAST_DRIVEN_SHARE * np.count_nonzero(gaps), 1)
+        return [driver for driver in self._drivers if np.count_nonzero(driver.seen[image] & gaps) >= least]
+
+    def layers_for(self, image: int, drivers: list[RasterDriver]) -> tuple[Array, Array, Floats]:
+        """All that an image is regressed on, with these drivers.
 
         Returns
         -------
@@ -156,7 +176,7 @@ class Predictors:
         for layer in self._covariates:
             detail = ndimage.uniform_filter(layer, _COVARIATE_BLUR, mode=("nearest", beyond_last_column)) - layer
             groups.append(_Layers(np.array([layer, detail, (layer**2 - 1) / _SQUARE_DIVISOR])))
-        groups += [self._from_driver(image, driver) for driver in self._drivers if driver.available[image]]
+        groups += [self._from_driver(image, driver) for driver in drivers]
         coordinates = _coordinates(self.inside.shape)
         # A slope from west to east would be a step at the seam.
         groups.append(_Layers(coordinates[:1] if self.seam_margin else coordinates, _PLANE_PRIOR))
@@ -184,6 +204,7 @@ class Predictors:
                 kriged += weight * self.rough[other]
                 np.add(in_gaps, weight, out=in_gaps, where=~self.seen[other])
         kriged += in_gaps * correction
+        kriged = self._line.blended(image, kriged)
 
         best = self._best_dates(image, others, weights)
         count = 2 + len(best)

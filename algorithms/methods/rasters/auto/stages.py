@@ -110,10 +110,10 @@ def _estimate_images(
             predictors.rough[image] = final
     del finals
     if empty:
-        model = predictors.empty_dates(progress)
+        models = predictors.empty_dates(progress)
 
         def krige(image: int, watch: Progress) -> None:
-            keep(image, unseen_image(predictors, model, image, watch))
+            keep(image, unseen_image(predictors, *models, image, watch))
 
         run_jobs(krige, empty, request.threads, progress.part(_REGRESSED_SHARE, 1))
     return np.concatenate([found.pop(image) for image in wanted], axis=1, dtype=np.float64)
