@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..basics.arrays import Bools, Cells, Ints, ceiling_division
+from ..basics.arrays import Array, Bools, Cells, Floats, Ints, ceiling_division
 from ..basics.gaps import length_classes, runs
 from ..basics.options import Options, Scheme
+from ..basics.times import DAY, YEAR, is_calendar
 from ..data.stack import Stack
-from ..screening.rasters.haze import WIDEST_RIM
 from .folds import FOLDS, MOST_HIDDEN_SHARE, Fold
 from .hiding import MOST_SCORED_PIXELS, make_folds, patches
 
@@ -28,10 +28,16 @@ _ONE_DATE_IN = 8
 #: A hidden run, or the cut at one end of the record, takes at most one date in so many.
 _RUN_DIVISOR = 3
 _CUT_DIVISOR = 4
+#: Errors differ with the season. A hidden run rather lies beside another empty date than this far from its own.
+_LIKE_SEASON = 20 * DAY
 #: A fold scores at most this many pixels of the images that it hides whole, and of each further situation.
 _MOST_SCORED = MOST_SCORED_PIXELS // FOLDS // 2
 #: A cloud is like the widest one if its middle is at least this share as far from data.
 _LIKE_DEPTH = 0.5
+#: Pixels that are never observed are moved by so many at least, in up to so many tries, until this share is clear.
+_LEAST_MOVE = 2
+_MOVES = 16
+_MOSTLY_ON_GROUND = 0.8
 
 #: The strata in which the overall scores keep the real gaps' proportions. Runs of empty dates have their
 #: class of length, from 0 up. What is only hidden for the intervals' sake is in none.
@@ -74,7 +80,7 @@ def raster_folds(stack: Stack, gaps: Cells, options: Options) -> list[Fold]:
     ordinary = make_folds(stack, np.flatnonzero(_with_rims(clouds, seen)), options) if clouds.any() else []
     ordinary += [Fold(_NO_CELLS, _NO_CELLS)] * (FOLDS - len(ordinary))
 
-    run_lengths = []
+    real_runs = []
     cut_length = 0
     _, starts, lengths = runs(empty[:, None])
     for start, length in zip(starts.tolist(), lengths.tolist()):
@@ -87,10 +93,10 @@ def raster_folds(stack: Stack, gaps: Cells, options: Options) -> list[Fold]:
         if at_end:
             cut_length = max(cut_length, length)
         else:
-            run_lengths.append(length)
+            real_runs.append((length, _seasons_apart(stack.dates, start + length // 2)))
 
     by_kind = [
-        _runs(seen, run_lengths, rng),
+        _runs(seen, real_runs, rng),
         _cuts(seen, cut_length),
         _wide(seen, clouds, rng),
         _holes(seen, never_seen, rng),
@@ -106,7 +112,7 @@ def _with_rims(clouds: Bools, seen: Bools) -> Bools:
     for image in np.flatnonzero(clouds.any(axis=(1, 2))):
         set_aside = ever_seen & ~seen[image] & ~clouds[image]
         if set_aside.any():
-            grown[image] |= set_aside & ndimage.maximum_filter(clouds[image], 2 * WIDEST_RIM + 1)
+            grown[image] = ndimage.binary_propagation(clouds[image], mask=clouds[image] | set_aside)
     return grown
 
 
@@ -115,26 +121,36 @@ def _whole(seen: Bools, images: Ints) -> Cells:
     return np.concatenate([_NO_CELLS, *(image * seen[0].size + np.flatnonzero(seen[image]) for image in images)])
 
 
-def _runs(seen: Bools, lengths: list[int], rng: np.random.Generator) -> list[list[_Loss]]:
-    """For each fold, runs of whole dates with the real runs' lengths, away from other empty dates."""
+def _seasons_apart(dates: Array, image: int) -> Floats:
+    """How far each date lies from the season of one, in units of ``_LIKE_SEASON``."""
+    if not is_calendar(dates):
+        return np.zeros(len(dates))
+    apart = (dates - dates[image]).astype(np.int64) % YEAR
+    return np.asarray(np.minimum(apart, YEAR - apart) / _LIKE_SEASON)
+
+
+def _runs(seen: Bools, real_runs: list[tuple[int, Floats]], rng: np.random.Generator) -> list[list[_Loss]]:
+    """For each fold, runs of whole dates with the real runs' lengths and seasons, away from other empty dates."""
     losses: list[list[_Loss]] = [[] for _ in range(FOLDS)]
-    if not lengths:
+    if not real_runs:
         return losses
+    lengths = [length for length, _ in real_runs]
     has_values = seen.any(axis=(1, 2))
     dates = np.flatnonzero(has_values)
     longest = max(len(dates) // _RUN_DIVISOR, 1)
     budget = max(min(_WHOLE_DATES, len(dates) // _ONE_DATE_IN), min(ceiling_division(sum(lengths), FOLDS), longest), 1)
-    lengths = sorted(lengths, reverse=True)
+    order = np.lexsort([rng.random(len(lengths)), -np.array(lengths)])
     uses = np.zeros(len(seen), np.int64)
     for number, fold in enumerate(losses):
         shown = has_values.copy()
         # The longest run is the hardest, and every fold has it. The others are dealt out in turn.
-        dealt = np.resize(lengths, FOLDS * budget)[number::FOLDS].tolist()
-        for real in [lengths[0], *(dealt[1:] if number == 0 else dealt)]:
+        dealt = np.resize(order, FOLDS * budget)[number::FOLDS].tolist()
+        for run in [order[0], *(dealt[1:] if number == 0 else dealt)]:
+            real, off_season = real_runs[run]
             length = min(real, longest)
             if len(dates) - shown.sum() >= budget:
                 break
-            start = _best_start(shown, uses, length, rng)
+            start = _best_start(shown, uses, length, off_season, rng)
             images = start + np.flatnonzero(shown[start : start + length])
             shown[images] = False
             uses[images] += 1
@@ -143,12 +159,13 @@ def _runs(seen: Bools, lengths: list[int], rng: np.random.Generator) -> list[lis
     return losses
 
 
-def _best_start(shown: Bools, uses: Ints, length: int, rng: np.random.Generator) -> int:
-    """Where a run of dates would lie within the record, lengthen no other run, and repeat the fewest dates."""
+def _best_start(shown: Bools, uses: Ints, length: int, off_season: Floats, rng: np.random.Generator) -> int:
+    """Where a run would lie within the record and in season, lengthen no other run, and repeat the fewest dates."""
     dates = np.flatnonzero(shown)
     starts = np.arange(dates[0] + 1, max(dates[-1] - length + 1, dates[0] + 2))
     window = (starts[:, None] + np.arange(-1, length + 1)).clip(0, len(shown) - 1)
     cost = (~shown[window]).sum(axis=1) + 2 * uses[window[:, 1:-1]].sum(axis=1) + rng.random(len(starts))
+    cost += off_season[window[:, 1 + length // 2]]
     return int(starts[np.where(shown[window[:, 1:-1]].any(axis=1), cost, np.inf).argmin()])
 
 
@@ -187,19 +204,34 @@ def _wide(seen: Bools, clouds: Bools, rng: np.random.Generator) -> list[list[_Lo
 
 
 def _holes(seen: Bools, never_seen: Bools, rng: np.random.Generator) -> list[list[_Loss]]:
-    """For each fold, the shape of the pixels that are never observed, moved at random and hidden on all dates."""
+    """For each fold, the shape of the pixels that are never observed, moved aside and hidden on all dates.
+
+    It stays near, as the ground there is most like theirs.
+    """
     losses: list[list[_Loss]] = [[] for _ in range(FOLDS)]
     if not never_seen.any():
         return losses
     ever_seen = seen.any(axis=0)
     dates = np.flatnonzero(seen.any(axis=(1, 2)))
+    first_angle = rng.uniform(0, 2 * np.pi)
     for number, fold in enumerate(losses):
-        holes = np.roll(never_seen, rng.integers(never_seen.shape), (0, 1)) & ever_seen
+        holes = _moved_aside(never_seen, ever_seen, first_angle + 2 * np.pi * number / FOLDS)
         holes.ravel()[np.flatnonzero(holes)[int(np.ceil(MOST_HIDDEN_SHARE * ever_seen.sum())) :]] = False
         lost = seen & holes
         # They are scored on the dates that the fold's clouds lie on, which have to be filled anyway.
         fold.append(_Loss(np.flatnonzero(lost), _whole(lost, dates[number::FOLDS]), _NEVER_SEEN))
     return losses
+
+
+def _moved_aside(shape: Bools, ground: Bools, angle: float) -> Bools:
+    """The ground under a shape that is moved in one direction, just so far that most of it lies on ground."""
+    moved = []
+    for distance in np.geomspace(_LEAST_MOVE, max(*shape.shape, _LEAST_MOVE), _MOVES):
+        shift = np.rint(distance * np.array([np.sin(angle), np.cos(angle)])).astype(np.int64)
+        moved.append(np.roll(shape, shift, (0, 1)) & ground)
+        if moved[-1].sum() >= _MOSTLY_ON_GROUND * shape.sum():
+            break
+    return max(moved, key=np.count_nonzero)
 
 
 def _joined(
