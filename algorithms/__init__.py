@@ -11,6 +11,7 @@ from .basics.options import Intervals, Kind, Options, Scheme, Suspects
 from .basics.progress import Progress
 from .basics.transforms import Transform
 from .data.panel import Panel
+from .data.spectral import Index
 from .data.stack import Stack
 from .evaluation.blocks import BlockModel
 from .evaluation.comparison import compare
@@ -55,6 +56,7 @@ __all__ = [
     "Flags",
     "Flknn",
     "Forest",
+    "Index",
     "InputError",
     "Intervals",
     "Kind",

@@ -10,7 +10,7 @@ from gapmend.algorithms import Note, Options, Progress
 from gapmend.algorithms.basics.flags import no_flags
 from gapmend.algorithms.pipeline.tiling.census import take_census
 from gapmend.algorithms.pipeline.tiling.run import fill_store
-from gapmend.algorithms.pipeline.tiling.store import Planes, Store, StoredDriver
+from gapmend.algorithms.pipeline.tiling.store import Planes, SceneBands, Store, StoredDriver
 from gapmend.algorithms.pipeline.tiling.windows import Budget, Window
 
 
@@ -29,7 +29,12 @@ def store_of(stack, folder):
         for image, plane in enumerate(values):
             planes.write(image, window, plane)
         drivers.append(StoredDriver(name, planes, name))
-    return Store(stored, area, None, packing, stack.dates, stack.seasons, census, stack.wraps, drivers=tuple(drivers))
+    bands = SceneBands()
+    for colour, values in stack.bands.items():
+        Path(folder, colour).mkdir()
+        bands.stores[colour] = store_of(replace(stack, values=values, bands={}, drivers={}), Path(folder, colour))
+    store = Store(stored, area, None, packing, stack.dates, stack.seasons, census, stack.wraps)
+    return replace(store, drivers=tuple(drivers), bands=bands)
 
 
 def fill_in_tiles(stack, method, options=None, progress=None, tile_size=None, megabytes=1000):

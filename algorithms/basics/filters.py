@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from .arrays import Array, Ints, ceiling_division
+from .arrays import Array, Floats, Ints, ceiling_division
 
 #: A quick fill is smoothed so often at each size, which hides the edges of the coarser squares.
 _SMOOTHINGS = 2
@@ -20,6 +20,16 @@ def local_mean(image: Array, size: int) -> Array:
     share = ndimage.uniform_filter(seen.astype(image.dtype), size, mode="constant")
     half_a_pixel = 0.5 / size**2  # an empty square's share is 0 only up to rounding
     return total / np.where(share > half_a_pixel, share, np.nan)
+
+
+def square_sums(image: Array, reach: int) -> Floats:
+    """The sum over the square within ``reach`` of each pixel. Unlike a running sum, it is the same in any window."""
+    if image.dtype == bool:  # whole numbers have no rounding errors, so the quicker running sum will do
+        side = 2 * reach + 1
+        return np.rint(ndimage.uniform_filter(image.astype(np.float64), side, mode="constant") * side**2)
+    ones = np.ones(2 * reach + 1)
+    down = ndimage.correlate1d(image, ones, 0, np.float64, "constant")
+    return np.asarray(ndimage.correlate1d(down, ones, 1, mode="constant"))
 
 
 def pooled(images: Array) -> Array:

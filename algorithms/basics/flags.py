@@ -50,6 +50,8 @@ class Flags(IntEnum):
     DOUBTFUL = 1 << 11, "doubtful", "the provider doubts it", _PURPLE, _WITH_READING
     WITHHELD = 1 << 12, "withheld", "the reading was left out for its provider's flag", _BLUE, _WITH_GAP
     EARLIER_FILL = 1 << 13, "filled", "an earlier run filled it", _ORANGE, _WITH_READING
+    SLIVER = 1 << 14, "suspect", "an odd sliver of a cloudy scene", _VERMILION
+    CLOUD_OR_SHADOW = 1 << 15, "suspect", "cloud or shadow by its colours", _VERMILION
 
     word: str
     text: str

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from ..basics.arrays import Array, Floats, Ints
+from ..basics.arrays import Array, Bools, Floats, Ints
 from ..basics.errors import require
 from ..basics.times import DAY, count_of, has_clock, is_calendar, time_labels
 
@@ -15,6 +15,8 @@ MOST_DRIVERS = 8
 _WIDEST_BRACKET = 2.5
 #: A pixel gets a value if at least this share of its weight falls on values of the driver.
 _LEAST_WEIGHT = 0.25
+#: A driver that shares less of a stack's gaps than this does so by chance.
+_LEAST_SHARED = 0.1
 
 #: For one date of the stack: the driver's images that give it, and their weights. Both are empty if none does.
 Mix = tuple[Ints, Floats]
@@ -109,3 +111,31 @@ def on_same_extent(values: Floats, mixes: list[Mix], shape: tuple[int, ...]) -> 
         if len(images):
             plane[:] = resampled(list(values[images]), weights, places, float(ratios.min()))
     return found
+
+
+def under_same_clouds(driver: Array, gaps: Bools, wider: Bools, inside: Bools) -> Array:
+    """A driver as it would be if a stack's ``gaps`` were ``wider``, as far as it shares the stack's clouds.
+
+    It loses the share of the new gaps that it lacks of the real ones, beyond what it lacks where the stack is
+    clear: so many of the dates that are lost whole, and so much of the middle of the other clouds.
+    """
+    missing = np.isnan(driver)
+    clear = inside & ~gaps
+    anyway = np.count_nonzero(missing & clear) / max(np.count_nonzero(clear), 1)
+
+    def shared(images: Bools) -> float:
+        lacking = missing[images][gaps[images]]
+        return float(max(lacking.mean() - anyway, 0) / (1 - anyway)) if len(lacking) and anyway < 1 else 0.0
+
+    was_empty, is_empty = ((own | ~inside).all(axis=(1, 2)) for own in (gaps, wider))
+    of_dates, of_clouds = shared(was_empty), shared(~was_empty)
+    if max(of_dates, of_clouds) < _LEAST_SHARED:
+        return driver
+    driver = driver.copy()
+    lost = np.flatnonzero(is_empty & ~was_empty)
+    driver[lost[np.diff(np.rint(of_dates * np.arange(len(lost) + 1))) > 0]] = np.nan
+    for image in np.flatnonzero(~is_empty & (wider & ~gaps).any(axis=(1, 2))) if of_clouds >= _LEAST_SHARED else ():
+        new = wider[image] & ~gaps[image]
+        depth = ndimage.distance_transform_edt(wider[image])
+        driver[image][new & (depth >= np.quantile(depth[new], 1 - of_clouds))] = np.nan
+    return driver

@@ -19,7 +19,7 @@ from ..basics.progress import Progress
 from ..basics.times import as_times, time_labels
 from .dataset import Dataset
 from .quantities import Quantity
-from .raster_drivers import MOST_DRIVERS, mixes_in_time, on_same_extent
+from .raster_drivers import MOST_DRIVERS, mixes_in_time, on_same_extent, under_same_clouds
 from .raster_seasons import UnseenExtent, has_seasons, unseen_seasons
 from .seasons import ImageSeasons
 from .situations import Trait
@@ -91,6 +91,8 @@ class Stack(Dataset):
         Whether the last column adjoins the first, as on a grid that spans all longitudes.
     drivers : mapping
         Other variables that explain the values, by name, with the shape of ``values``; see :meth:`with_driver`.
+    bands : mapping
+        The reflectances of the same scenes, by colour, which the search for suspects reads; see :meth:`with_bands`.
     quantity : Quantity
         What the values are. A fill decides that, and its result's ``data`` has it.
 
@@ -122,6 +124,7 @@ class Stack(Dataset):
     whole: Whole | None = None
     wraps: bool = False
     drivers: Mapping[str, Array] = field(default_factory=dict)
+    bands: Mapping[str, Array] = field(default_factory=dict)
     quantity: Quantity = field(default_factory=Quantity)
 
     @classmethod
@@ -207,6 +210,39 @@ class Stack(Dataset):
         require(not np.isnan(aligned).all(), f"The driver '{name}' has no value on the stack's dates. Give another.")
         return replace(self, drivers={**self.drivers, name: aligned})
 
+    def with_bands(self, **bands: Any) -> Stack:
+        """The stack with the spectral bands of its scenes, so that a pixel is a suspect in all of them or in none.
+
+        Parameters
+        ----------
+        **bands : array_like
+            Reflectances with the shape of ``values``, by colour. Name the stack's own values too, if they are one.
+            With ``red``, ``nir`` and ``swir1``, clouds and shadows are also told by their colours.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from gapmend.algorithms import Stack
+        >>> red, nir = np.full((4, 2, 2), 0.05), np.full((4, 2, 2), 0.45)
+        >>> ndvi = Stack.from_array((nir - red) / (nir + red)).with_bands(red=red, nir=nir)
+        >>> list(ndvi.bands)
+        ['red', 'nir']
+        """
+        arrays = {colour: np.ma.filled(np.ma.asarray(band, dtype=np.float32), np.nan) for colour, band in bands.items()}
+        for colour, band in arrays.items():
+            require(band.shape == self.values.shape, f"The band '{colour}' must have the stack's shape.")
+        return replace(self, bands={**self.bands, **arrays})
+
+    def hiding(self, cells: Cells) -> Stack:
+        """What a trial fill may see: nor does it see a driver that would be missing under a real cloud there."""
+        shown = self.without(cells)
+        gaps = np.isnan(self.values) & self.inside
+        drivers = {
+            name: under_same_clouds(driver, gaps, np.isnan(shown.values) & self.inside, self.inside)
+            for name, driver in self.drivers.items()
+        }
+        return replace(shown, drivers=drivers)
+
     @property
     def times(self) -> Array:
         """The dates, under the name that stations share."""
@@ -242,8 +278,10 @@ class Stack(Dataset):
     def within(self, inside: Bools) -> Stack:
         """The stack with this study area, and NaN outside it."""
         area = inside.reshape(self.values.shape[1:])
-        values = self.values if area.all() else np.where(area, self.values, np.nan)
-        return replace(self, values=values, area=area)
+        if area.all():
+            return replace(self, area=area)
+        bands = {colour: np.where(area, band, np.nan) for colour, band in self.bands.items()}
+        return replace(self, values=np.where(area, self.values, np.nan), area=area, bands=bands)
 
     @property
     def inside(self) -> Bools:

@@ -21,6 +21,7 @@ from ..contract.method import Method
 from ..data.dataset import Data
 from ..data.estimate import Estimate, Table
 from ..data.panel import Panel
+from ..data.stack import Stack
 from ..evaluation.folds import FEW_FOLDS, FOLDS, Fold
 from ..evaluation.trial_fills import split_threads
 from ..evaluation.tuning import settle
@@ -28,6 +29,7 @@ from ..evaluation.validation import Validation, validate
 from ..evaluation.widening import validation_folds
 from ..screening.preparation import prepare
 from ..screening.screen import Screened, screen
+from .doubts import span_doubts
 from .outcome import log_outcome as log_outcome
 from .plan import Plan
 from .result import Result
@@ -119,7 +121,10 @@ def screen_and_fill(
 
     (settled, tables, estimate), validation = _fill_and_validate(screened, method, cells, filling)
     coarse = screened.coarse.ravel()[cells]
-    Plan.validated(settled, options, validation).add_intervals(data, cells, estimate, bounding)
+    plan = Plan.validated(settled, options, validation)
+    plan.add_intervals(data, cells, estimate, bounding)
+    if isinstance(data, Stack):
+        span_doubts(plan, data, cells, estimate, lambda image: (observed[image], screened.flags[image]), bounding)
     estimate.mark_baseless(coarse & is_filled(estimate.notes))
 
     planes = _planes(screened, observed, cells, estimate)

@@ -29,7 +29,7 @@ class Check(ABC, Generic[Part]):
 
     @property
     def reach(self) -> int:
-        """In a stack, the verdict on a pixel depends on the pixels this near to it."""
+        """In a stack, the verdict on a pixel depends on the pixels this near to it, through other checks too."""
         return 0
 
     @abstractmethod

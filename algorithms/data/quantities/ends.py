@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import ndimage
 
 from ...basics.arrays import Floats, divide
 from ...basics.gaps import runs
@@ -60,7 +61,17 @@ def is_never_negative(specimen: Specimen) -> bool:
     crowds = specimen.dry_share >= SOMETIMES_DRY or specimen.tail_ratio > SKEWED
     if crowds and not np.ptp(negative):  # one code, however often
         return True
+    if not (crowds or specimen.of_stations) and _come_in_patches(specimen):
+        return False
     return _only_strays_beyond(specimen, 0.0, -1) and (crowds or _gentle_share(specimen.matrix) < 0.5)
+
+
+def _come_in_patches(specimen: Specimen) -> bool:
+    """Whether most of a stack's negative values adjoin others and are no larger than the rest, as a flood's NDVI."""
+    negative = specimen.observed < 0
+    likely = negative & (specimen.observed > -np.quantile(specimen.values, 1 - 2 * STRAY_SHARE))
+    sizes = np.bincount(ndimage.label(likely, np.ones((3, 3, 3)))[0].ravel())[1:]
+    return bool(2 * sizes[sizes >= _LEAST_SPELL].sum() > negative.sum())
 
 
 def _only_strays_beyond(specimen: Specimen, end: float, sign: int) -> bool:

@@ -94,6 +94,14 @@ class StoredDriver:
     digest: str
 
 
+@dataclass(eq=False)
+class SceneBands:
+    """The spectral bands of some scenes, by colour. Their ``flags`` are kept once they are found, for all to share."""
+
+    stores: dict[str, Store] = field(default_factory=dict)
+    flags: Planes | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Store:
     """A stack on disk.
@@ -124,6 +132,8 @@ class Store:
         Each cell's ``UnseenExtent``, if screening has found any.
     drivers : tuple of StoredDriver
         Other variables that explain the values.
+    bands : SceneBands
+        What is screened with it.
     quantity : Quantity
         What the values are, once screening has decided it.
     """
@@ -140,6 +150,7 @@ class Store:
     hides_suspects: bool = False
     unseen_extent: Planes | None = None
     drivers: tuple[StoredDriver, ...] = ()
+    bands: SceneBands = field(default_factory=SceneBands)
     quantity: Quantity = field(default_factory=Quantity)
 
     @property
@@ -164,6 +175,18 @@ class Store:
     def flags_in(self, image: int, window: Window) -> Array:
         """What screening has found in a window of one image."""
         return self.flags.read(image, window) if self.flags else no_flags(window.shape)
+
+    def with_flags(self, image: int, window: Window) -> tuple[Floats, Array]:
+        """One image's values with its suspects, and its flags."""
+        return self.image(image, window), self.flags_in(image, window)
+
+    def band(self, window: Window) -> Array:
+        """The values of a window in single precision, as another band's screening reads them."""
+        values = np.empty((self.shape[0], *window.shape), np.float32)
+        area = self.inside(window)
+        for image, plane in enumerate(values):
+            plane[:] = np.where(area, self.image(image, window), np.nan)
+        return values
 
     def suspects(self, image: int, window: Window) -> Bools:
         """Which pixels of a window of one image look wrong."""
@@ -224,6 +247,5 @@ class Store:
         """A name for this very data together with some settings."""
         seasons = self.seasons.season.tolist(), self.seasons.year.tolist()
         facts = self.census.digest, self.shape, self.packing.tolist(), self.dates.tolist(), seasons, self.wraps
-        return hashlib.sha256(repr((facts, [driver.digest for driver in self.drivers], more)).encode()).hexdigest()[
-            :_FINGERPRINT_DIGITS
-        ]
+        others = [driver.digest for driver in self.drivers], [band.fingerprint() for band in self.bands.stores.values()]
+        return hashlib.sha256(repr((facts, others, more)).encode()).hexdigest()[:_FINGERPRINT_DIGITS]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import uuid
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from ...basics.version import BUILD
 from ...contract.raster_method import RasterMethod
 from ...data.estimate import Estimate
 from ...data.stack import Stack
+from ..doubts import span_doubts
 from ..plan import Plan
 from .store import Store
 from .windows import Budget, Window
@@ -78,8 +80,8 @@ class Tile:
         """Write the tile's file, whole or not at all. ``kept`` marks core and margin in the window that was read."""
         starts = np.searchsorted(cells, np.arange(images + 1, dtype=np.int64) * kept.size)
         pixel_of = np.cumsum(kept) - 1
-        partial = self.path.with_name(f"{uuid.uuid4().hex}.part")
-        with partial.open("wb") as file:
+        unfinished = self.path.with_name(f"{uuid.uuid4().hex}.part")
+        with unfinished.open("wb") as file:
             file.write(starts.astype(_START).data)
             for part in map(slice, starts, starts[1:]):
                 records = np.empty(part.stop - part.start, RECORD)
@@ -92,7 +94,7 @@ class Tile:
                 file.write(records.tobytes())
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(self.path)
+        unfinished.replace(self.path)
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,8 @@ class TileWork:
         estimate = self.plan.estimate(data, cells, progress.part(0, _FILLING_SHARE))
         self._widen(tile, data, cells, estimate, progress)
         self.plan.add_intervals(data, cells, estimate, progress)
+        if store.hides_suspects:
+            span_doubts(self.plan, data, cells, estimate, partial(store.with_flags, window=outer), progress)
         tile.write(store.shape[0], kept, cells, estimate)
         return replace(Estimate.blank(0), tables=estimate.tables, remarks=estimate.remarks)
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from ...basics.arrays import Array, Bools, Floats, ceiling_division, mean_of_present
 from ...data.quantities import Quantity
+from .reference import FAR_FROM_CLOUD, LARGEST, Expected, Reference, Trusted
 
 #: The standard deviation of a normal variable, over its median absolute deviation.
 _MAD_TO_DEVIATION = 1.4826
@@ -19,8 +21,6 @@ _MEDIAN_SAMPLE = 4000
 _EVEN_SHARES = (np.arange(_MEDIAN_SAMPLE) + 0.5) * (np.sqrt(5) - 1) / 2 % 1
 #: Levels and pattern are fitted in turn so many times, by which the levels have settled.
 _LEVEL_ROUNDS = 3
-#: Anomalies are cut off here, which leaves single precision room for their sums.
-_LARGEST = 1e30
 
 
 @dataclass(eq=False)
@@ -36,7 +36,13 @@ class Scenes:
     quantity : Quantity
         What the values are.
     flags : array
-        What the checks have found so far.
+        What the checks have found so far, in any band of the scenes.
+    reference : Reference
+        How the images vouch for each other.
+    colour : str
+        Such as ``red``, if the values are the reflectance in a band.
+    bands : dict
+        All the bands of the same scenes, by colour.
     """
 
     values: Floats
@@ -44,6 +50,9 @@ class Scenes:
     levels: Floats
     quantity: Quantity
     flags: Array
+    reference: Reference
+    colour: str = ""
+    bands: dict[str, Scenes] = field(default_factory=dict)
 
     @cached_property
     def anomalies(self) -> Array:
@@ -51,10 +60,38 @@ class Scenes:
         return less_levels(self.values, self.levels)
 
     @cached_property
+    def ground(self) -> Bools:
+        """The pixels that some date shows. The others are water, or outside, and no cloud."""
+        return np.asarray(~np.isnan(self.values).all(axis=0))
+
+    @property
     def clouds(self) -> Bools:
-        """The gaps that come and go. A pixel that is never observed is water, or outside, and has no hazy rim."""
-        missing = np.isnan(self.values)
-        return np.asarray(missing & ~missing.all(axis=0))
+        """The gaps that come and go."""
+        return np.asarray(np.isnan(self.values) & self.ground)
+
+    @cached_property
+    def distance(self) -> Array:
+        """Each cell's distance from a cloud; see :func:`cloud_distances`."""
+        return cloud_distances(self.values)
+
+    @cached_property
+    def _trusted(self) -> Trusted:
+        return Trusted.of(self.values, self.distance)
+
+    def expected(self, image: int) -> Expected:
+        """What the other dates say of an image."""
+        return self.reference.expected(self._trusted, image)
+
+
+def cloud_distances(values: Array) -> Array:
+    """The pixels from each observation to a gap that comes and goes, up to ``FAR_FROM_CLOUD``; 0 in any gap."""
+    missing = np.isnan(values)
+    ground = ~missing.all(axis=0)
+    distances = np.where(missing, np.uint8(0), np.uint8(FAR_FROM_CLOUD))
+    for distance, gaps in zip(distances, missing):
+        if distance.any() and (gaps & ground).any():
+            distance[:] = np.minimum(distance, ndimage.distance_transform_cdt(~(gaps & ground)))
+    return distances
 
 
 def even_shares(count: int) -> Floats:
@@ -107,7 +144,7 @@ def less_levels(values: Floats, levels: Floats) -> Array:
     """The values less their date's level, in single precision. An image whose level is NaN becomes empty."""
     anomalies = np.empty(values.shape, np.float32)
     for plane, image, level in zip(anomalies, values, levels):
-        plane[:] = (image - level).clip(-_LARGEST, _LARGEST)
+        plane[:] = (image - level).clip(-LARGEST, LARGEST)
     return anomalies
 
 

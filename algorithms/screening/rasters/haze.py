@@ -24,6 +24,7 @@ from .anomalies import (
     lag_deviation,
     median_and_deviation,
 )
+from .spikes import SPIKE_REACH
 
 #: The widest rim that is looked for, in pixels.
 WIDEST_RIM = 6
@@ -91,11 +92,11 @@ class Haze(Check[Scenes]):
 
     @property
     def reach(self) -> int:
-        return 2 * WIDEST_RIM + _BEYOND_RIM
+        return 2 * WIDEST_RIM + _BEYOND_RIM + SPIKE_REACH
 
     def find(self, part: Scenes, progress: Progress) -> Bools:
-        """No pixel is compared with one that an earlier check has found."""
-        anomalies, gaps, spikes = part.anomalies, part.clouds, part.flags > 0
+        """No pixel is compared with one that is a spike."""
+        anomalies, gaps, spikes = part.anomalies, part.clouds, Flags.SPIKE.is_set(part.flags)
         hazy = _rims(gaps, self.width)
         inner = np.where(hazy | spikes, np.nan, anomalies)
         inner -= self.offsets[:, None, None]

@@ -15,8 +15,11 @@ from ...basics.filters import local_mean
 from ...basics.flags import Flags
 from ...basics.progress import Progress
 from ...basics.times import DAY, is_calendar
+from ...data.quantities.shape import SKEWED, tail_ratio
 from ..check import Check
-from .anomalies import Scenes, present
+from .anomalies import Scenes, median_and_deviation, present
+from .reference import ODD
+from .spectra import shows_snow
 
 #: Fewer dates do not show how much one date usually differs from the next.
 _LEAST_DATES = 6
@@ -25,6 +28,8 @@ _LEAST_DATES = 6
 _LASTING_CORRELATIONS = {5: 0.65, 21: 0.85}
 #: This share of an image's values is cut off at either end, so that a few spikes cannot pass for the pattern.
 _CLIPPED_SHARE = 0.01
+#: Its detail is cut off at so many deviations, so that what is left of the haze cannot hide the pattern.
+_CLIPPED_DEVIATIONS = 3
 #: Two images are compared if they share this many pixels, which give a correlation to about 0.15.
 _LEAST_SHARED = 50
 #: An image is compared with so many dates on either side.
@@ -59,14 +64,27 @@ class CloudyScenes(Check[Scenes]):
         if sample.quantity.intermittent:  # a dry day has no pattern
             return None
         # Spikes and haze would drown the ground's pattern.
-        return cls(_cloudy(np.where(sample.flags > 0, np.nan, sample.values), sample.dates, sample.levels, progress))
+        values = np.where(sample.flags > 0, np.nan, sample.values)
+        rises = _cloudy(values, sample.dates, sample.levels, progress)
+        for image in np.flatnonzero(rises):
+            excess = median_and_deviation(sample.expected(image).excess(values[image]))[0]
+            if excess * np.sign(rises[image]) < ODD * sample.reference.noise or shows_snow(sample, image):
+                rises[image] = 0
+        if not rises.any():
+            return None
+        if sample.colour and not sample.colour.startswith("thermal"):  # a cloud is bright
+            return cls(rises > 0)
+        # Dust, smoke and blooms come as rare, high values, and also hide what lay there before.
+        has_outbreaks = tail_ratio(present(values[rises == 0])[:, None]) > SKEWED
+        return cls(rises < 0 if has_outbreaks else rises != 0)
 
     def find(self, part: Scenes, progress: Progress) -> Bools:
         return np.asarray(self.cloudy[:, None, None] & ~np.isnan(part.values))
 
 
-def _cloudy(values: Array, dates: Array, levels: Floats, progress: Progress) -> Bools:
-    cloudy = np.zeros(len(values), bool)
+def _cloudy(values: Array, dates: Array, levels: Floats, progress: Progress) -> Floats:
+    """How far the level of each image that looks like a cloud lies above the ground's; 0 for the others."""
+    cloudy = np.zeros(len(values))
     judged = np.flatnonzero(np.count_nonzero(~np.isnan(values), axis=(1, 2)) >= _LEAST_SHARED)
     if len(judged) < _LEAST_DATES:
         return cloudy
@@ -75,7 +93,8 @@ def _cloudy(values: Array, dates: Array, levels: Floats, progress: Progress) -> 
     if len(ground) < _LEAST_DATES - 1:
         return cloudy
     times = dates.astype(np.int64).astype(np.float64)
-    departures = np.abs(levels - np.interp(times, times[ground], levels[ground]))
+    rises = levels - np.interp(times, times[ground], levels[ground])
+    departures = np.abs(rises)
     least = _LEAST_STEPS * np.median(np.abs(np.diff(levels[ground])))
     at_usual_level = np.count_nonzero(departures[judged[featureless]] <= least)
     if at_usual_level > max(_MOST_FEATURELESS_SHARE * len(judged), 1):
@@ -87,7 +106,8 @@ def _cloudy(values: Array, dates: Array, levels: Floats, progress: Progress) -> 
         alike = np.abs(levels - levels[image]) < _CONFIRMING_SHARE * departures[image]
         between = around.min() <= levels[image] <= around.max()
         lasts = alike[judged[max(position - 1, 0) : position + 2]].sum() > 1
-        cloudy[image] = not (between or lasts or _recurs(dates, judged, image, alike))
+        if not (between or lasts or _recurs(dates, judged, image, alike)):
+            cloudy[image] = rises[image]
     return cloudy
 
 
@@ -128,7 +148,9 @@ def _likeness(values: Array, judged: Ints, square: int, progress: Progress) -> t
 def _detail(image: Array, square: int) -> Array:
     low, high = np.quantile(present(image), [_CLIPPED_SHARE, 1 - _CLIPPED_SHARE])
     image = image.clip(low, high) - low
-    return np.asarray(image - local_mean(image, square)).ravel()
+    detail = np.asarray(image - local_mean(image, square)).ravel()
+    most = _CLIPPED_DEVIATIONS * median_and_deviation(detail)[1] or np.inf
+    return detail.clip(-most, most)
 
 
 def _recurs(dates: Array, judged: Ints, image: int, alike: Bools) -> bool:

@@ -25,7 +25,7 @@ _LEAST_NEW_SHARE = 0.75
 _LEAST_NEIGHBOURS = 4
 #: More pixels than this that change alike, within so many rows and columns of one, are an event such as a flood.
 _MOST_ALIKE = 3
-_ALIKE_REACH = 3
+SPIKE_REACH = 3
 #: In rain, one high pixel may be a cloudburst, so a spike is this many times the positive values' 99th centile.
 _LEAST_TIMES_HEAVY = 10
 #: A value that is this many times the bulk's range from its date's level is wild, however few its neighbours...
@@ -83,7 +83,7 @@ class SpikePixels(Check[Scenes]):
 
     @property
     def reach(self) -> int:
-        return _ALIKE_REACH
+        return SPIKE_REACH
 
     def find(self, part: Scenes, progress: Progress) -> Bools:
         anomalies = part.anomalies
@@ -122,8 +122,8 @@ def _stand_alone(image: Array, candidates: Bools, excess: Array, threshold: floa
     around = np.sort(padded[row[:, None] + 1 + _AROUND[0], column[:, None] + 1 + _AROUND[1]], axis=1)
     count = np.count_nonzero(~np.isnan(around), axis=1)
     second_highest = around[np.arange(len(row)), np.maximum(count - 2, 0)]
-    near = np.arange(2 * _ALIKE_REACH + 1)
-    alike = np.pad(candidates, _ALIKE_REACH)[row[:, None, None] + near[:, None], column[:, None, None] + near]
+    near = np.arange(2 * SPIKE_REACH + 1)
+    alike = np.pad(candidates, SPIKE_REACH)[row[:, None, None] + near[:, None], column[:, None, None] + near]
     height = image[candidates] - second_highest
     local_range = second_highest - around[:, 1]
     return np.asarray(
