@@ -173,7 +173,7 @@ def _seasons(dates: Array, position: Ints, settings: SeriesSettings) -> ImageSea
 
 def _with_created(series: ImageSeries, settings: SeriesSettings) -> ImageSeries:
     require(is_calendar(series.dates), "CREATE_DATES needs the images' dates. Give them in DATES.")
-    created = absent_dates(series.dates, settings.create_dates)
+    created = absent_dates(series.dates, settings.create_dates, settings.regular_only)
     if not len(created) and not settings.regular_only:
         return series
     dates = np.concatenate([series.dates, created])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...algorithms.basics.errors import require
+from ...algorithms.data.spectral import Index
 from .known.products import Product
 from .known.quality import QualityRule
 
@@ -29,6 +30,7 @@ class SeriesSettings:
     cloud_buffer: int = 0
     resample: bool = False
     crop: bool = False
+    index: Index | None = None
 
     def __post_init__(self) -> None:
         require(

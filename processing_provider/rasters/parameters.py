@@ -11,6 +11,7 @@ from qgis.core import (
     QgsProcessingParameterMultipleLayers,
 )
 
+from ...algorithms.data.spectral import Index
 from ...algorithms.pipeline.tiling.windows import Budget
 from ...formats.rasters.known.products import NO_PRODUCT, PRODUCTS
 from ...formats.rasters.settings import SeriesSettings
@@ -80,7 +81,7 @@ _CREATING = [
     Text(
         "CREATE_DATES",
         "Create absent dates",
-        "A step such as '16 days', or a list of dates. Those that the stack lacks are added and filled.",
+        "A step such as '16 days' or 'dekad', or a list of dates. Those that the stack lacks are added and filled.",
     ),
     Flag(
         "REGULAR_ONLY",
@@ -99,7 +100,15 @@ def series_settings(fill: bool) -> Group[SeriesSettings]:
         f"The one to use where the files, their names or their bands hold several, such as NDVI or SR_B4.{several}",
         main=True,
     )
-    return Group(SeriesSettings, [variable, *_QUALITY, *_READING, *(_CREATING if fill else [])])
+    index = Choice(
+        "INDEX",
+        "Spectral index",
+        "Made of the product's bands, whose colours also tell the clouds that the mask has missed. Bands of an unknown "
+        "product are named in VARIABLE: the red or the short-wave infrared, the near infrared, and for EVI the blue.",
+        {"none": None, **{index.name: index for index in Index}},
+        main=fill,
+    )
+    return Group(SeriesSettings, [variable, index, *_QUALITY, *_READING, *(_CREATING if fill else [])])
 
 
 class Layers(QgsProcessingParameterMultipleLayers):
@@ -128,14 +137,14 @@ def stack_parameters(fill: bool = False, covariates: bool = False) -> tuple[list
     folder = QgsProcessingParameterFile(
         "WORK_FOLDER", "Work folder", QgsProcessingParameterFile.Behavior.Folder, optional=True
     )
-    variable, *others = series_settings(fill).settings
+    variable, index, *others = series_settings(fill).settings
     first = [
         _layers(
             "INPUT",
             "Raster stack",
             "One layer with a band for each date, one layer for each date, or a provider's files as they came.",
         ),
-        Group(SeriesSettings, [variable]),
+        Group(SeriesSettings, [variable, index]),
         explained(
             mask, "Polygons, or a raster that is 0 or nodata outside, in any CRS. Nothing outside is filled or used."
         ),

@@ -5,24 +5,27 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import takewhile
+from itertools import chain, count, takewhile
 from pathlib import Path
 
 import numpy as np
 from qgis.core import QgsProcessingUtils, QgsVectorLayer
 
-from ...algorithms.basics.errors import listing, require
-from ...algorithms.basics.options import Kind, Options
-from ...algorithms.pipeline.tiling.store import Store
+from ...algorithms.basics.errors import InputError, listing, require
+from ...algorithms.basics.options import Kind, Options, Suspects
+from ...algorithms.basics.progress import Progress
+from ...algorithms.pipeline.tiling.store import SceneBands, Store
 from ...algorithms.pipeline.tiling.windows import Budget
 from ...formats.rasters.discover.account import log_findings
-from ...formats.rasters.discover.findings import InputLayers, examine
+from ...formats.rasters.discover.findings import Findings, InputLayers, examine
 from ...formats.rasters.discover.sources import RASTER_SUFFIXES, RasterSource, discard, unpack
 from ...formats.rasters.read.driver_stacks import find_drivers, lay_driver
+from ...formats.rasters.read.indices import index_series, index_store
 from ...formats.rasters.read.overlays import Polygons
 from ...formats.rasters.read.survey import survey
 from ...formats.rasters.series import ImageSeries
 from ...formats.rasters.write.outputs import StoredStack
+from ...formats.rasters.write.storage import Storage
 from ...formats.workspace import workspace
 from ..support.run import Run
 from .layers import RasterLayers, no_rasters
@@ -41,10 +44,10 @@ class StackSource:
         require(sources, "INPUT has no layer. Choose one with a band for each date, or one layer for each date.")
         names = [source.label or source.inner.stem for source in sources]
         run.input_name = names[0] if len(names) == 1 else _shared_start(names) or f"{len(names)} rasters"
-        explained = run.algorithm.parameterDefinition("COVARIATES") is not None
-        covariates = self._layers.sources("COVARIATES") if explained else []
+        self._automatic = run.algorithm.parameterDefinition("COVARIATES") is not None
+        covariates = self._layers.sources("COVARIATES") if self._automatic else []
         self._inputs = InputLayers(sources, self._layers.sources("QUALITY"), self._mask(), covariates)
-        self._drivers = self._driver_sources() if explained else []
+        self._drivers = self._driver_sources() if self._automatic else []
         self.budget = Budget(run["MEMORY"], run.values.get("TILE_SIZE"))
         self._folder = run.algorithm.parameterAsString(run.parameters, "WORK_FOLDER", run.context)
 
@@ -63,37 +66,70 @@ class StackSource:
         output = run.destinations["OUTPUT"]
         place = Path(output.text if output.is_file else QgsProcessingUtils.generateTempFilename("stack"))
         parent = Path(self._folder or place.parent)
-        folder = run.keep_until_commit(workspace(parent, place.name))
+        names = (f"{place.name}.{number}" if number > 1 else place.name for number in count(1))
+        folders = (run.keep_until_commit(workspace(parent, name)) for name in names)
+        folder = next(folders)
+        screens = options.suspects_in(self._automatic or not self._fills) != Suspects.TRUST
         with self._unpacked(folder / "unpacked") as inputs:
-            findings = examine(inputs, self._settings, run.progress, keep_codes=options.missing_codes != ())
-            names = [series.name for series in findings.series]
-            require(
-                self._fills or len(names) == 1,
-                f"This algorithm takes one variable at a time. Set VARIABLE to one of {listing(names)}.",
-            )
-            log_findings(findings, run.progress)
-            if len(names) == 1 < len(findings.variables) and names[0].lower() not in run.input_name.lower():
-                run.input_name = f"{run.input_name} {names[0]}"
-            drivers = self._find_drivers(folder / "unpacked" / "drivers", findings.series)
+            findings = examine(inputs, self._settings, run.progress, options.missing_codes != (), screens)
+            index = self._settings.index
+            filled = [index_series(index, findings.series[0])] if index else list(findings.series)
+            self._announce(findings, filled)
+            drivers = self._find_drivers(folder / "unpacked" / "drivers", filled)
             run.drivers = [name for name, _ in drivers]
+            reading, laying = run.progress.part(0, share).parts(1, len(drivers))
+            copies = self._copies(findings, inputs, options, chain([folder], folders), reading)
+            bands = SceneBands({colour: copies[band][0] for colour, band in findings.bands.items() if band in copies})
+            if index:
+                store = index_store(index, bands.stores, next(folders), run.progress.part(share, share))
+                copies[filled[0]] = store, Storage(np.dtype(np.float32), np.nan)
             stacks = []
-            for index, series in enumerate(findings.series):
-                if index:
-                    folder = run.keep_until_commit(workspace(parent, f"{place.name}.{index + 1}"))
-                progress = run.progress.part(share * index / len(names), share * (index + 1) / len(names))
-                if len(names) > 1:
-                    progress.info(f"Reading '{series.name}'.")
-                # Reading the stack, and each of its drivers, takes about the same time.
-                edges = np.linspace(0, 1, len(drivers) + 2).tolist()
-                own, *parts = map(progress.part, edges, edges[1:])
-                store, storage = survey(series, inputs, options, self._settings.cloud_buffer, folder, own)
+            for series, progress in zip(filled, laying.parts(*[1] * len(filled))):
+                store, storage = copies[series]
                 laid = [
-                    lay_driver(name, driver, series, folder / f"driver-{number}.bin", part)
-                    for number, ((name, driver), part) in enumerate(zip(drivers, parts))
+                    lay_driver(name, driver, series, store.stored.path.with_name(f"driver-{number}.bin"), part)
+                    for number, ((name, driver), part) in enumerate(zip(drivers, progress.parts(*[1] * len(drivers))))
                 ]
-                store = replace(store, drivers=tuple(laid))
+                is_spectral = index or series in findings.bands.values()
+                store = replace(store, drivers=tuple(laid), bands=bands if is_spectral else SceneBands())
                 stacks.append(StoredStack(series, store, storage, self._options_for(series, store, options)))
         return stacks
+
+    def _announce(self, findings: Findings, filled: Sequence[ImageSeries]) -> None:
+        """Log what was found, and name the run after its one variable."""
+        run = self._run
+        names = [series.name for series in filled]
+        require(
+            self._fills or len(names) == 1,
+            f"This algorithm takes one variable at a time. Set VARIABLE to one of {listing(names)}.",
+        )
+        log_findings(findings, run.progress)
+        if index := self._settings.index:
+            parts = (f"'{findings.bands[colour].name}' as {colour}" for colour in index.colours)
+            run.progress.info(f"{index.name} is made of {', '.join(parts)}.")
+        if len(names) == 1 < len(findings.variables) and names[0].lower() not in run.input_name.lower():
+            run.input_name = f"{run.input_name} {names[0]}"
+
+    def _copies(
+        self, findings: Findings, inputs: InputLayers, options: Options, folders: Iterator[Path], progress: Progress
+    ) -> dict[ImageSeries, tuple[Store, Storage]]:
+        """The working copy of each variable, and of each band that only helps to screen them and can be read."""
+        everything = list(dict.fromkeys([*findings.series, *findings.bands.values()]))
+        buffer = self._settings.cloud_buffer
+        copies = {}
+        for series, folder, part in zip(everything, folders, progress.parts(*[1] * len(everything))):
+            if series in findings.series:
+                if len(findings.series) > 1:
+                    part.info(f"Reading '{series.name}'.")
+                copies[series] = survey(series, inputs, options, buffer, folder, part)
+                continue
+            try:
+                copies[series] = survey(
+                    series, replace(inputs, covariates=()), options, buffer, folder, part.without_log()
+                )
+            except InputError as error:
+                part.info(f"'{series.name}' is left out of the screening. {error}")
+        return copies
 
     def _find_drivers(self, folder: Path, filled: Sequence[ImageSeries]) -> list[tuple[str, ImageSeries]]:
         """The drivers' names and series. Archives are unpacked into the folder."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....algorithms.basics.errors import counted
+from ....algorithms.basics.errors import counted, listing
 from ....algorithms.basics.progress import Progress
 from ....algorithms.basics.times import time_labels
 from ..known.quality import ranges_in_words
@@ -20,11 +20,18 @@ _MOST_NAMED = 20
 
 def log_findings(findings: Findings, progress: Progress) -> None:
     """Log each series, what was left out, and the warnings."""
+    said: set[str] = set()
     for series in findings.series:
+        # What holds for all of a scene's bands is said of the first.
         for line in (*_what(series), *_where(series), *_numbers(series), *_flags(series), *_when(series)):
-            progress.info(line)
+            if line not in said or series not in findings.bands.values():
+                progress.info(line)
+            said.add(line)
         for line in _doubts(series):
             progress.warn(line)
+    if len(findings.bands) > 1:
+        bands = listing(band.name for band in findings.bands.values())
+        progress.info(f"The bands {bands} are screened together: what is wrong in one is a suspect in all.")
     grid = findings.series[0].grid
     if grid != findings.uncropped:
         progress.info(
@@ -140,5 +147,5 @@ def _doubts(series: ImageSeries) -> Iterator[str]:
         )
     if len(units := dict.fromkeys(band.unit for band in bands if band.unit)) > 1:
         yield f"The images state different units ({', '.join(units)}), and none is converted. Check that they agree."
-    if not series.grid.is_placed and bands[0].path != bands[0].source.container:
+    if not series.grid.is_placed and (bands[0].variable or bands[0].path != bands[0].source.container):
         yield "No regular grid of map coordinates was found in the files, so the outputs have none."

@@ -1,4 +1,4 @@
-"""Grids that GDAL does not place: those given by plain lists of latitudes and longitudes, in either order."""
+"""Grids that GDAL does not place: those given by plain lists of coordinates, in either order, as xarray writes."""
 
 from __future__ import annotations
 
@@ -19,6 +19,12 @@ from ..grid import Grid
 
 #: Coordinates are evenly spaced if none is further than this share of a pixel from its place.
 _EVEN = 0.05
+#: The names of the coordinates down and across, and the CRS that those names imply.
+_AXES = (("lat|latitude", "lon|longitude", "EPSG:4326"), ("y|northing", "x|easting", ""))
+#: The attributes in which CF, rioxarray and stackstac keep a CRS.
+_CRS_ATTRIBUTES = "crs_wkt", "spatial_ref", "crs"
+#: A code, WKT or PROJ's text. GDAL would take anything else for a file or an address to fetch.
+_DEFINITION = re.compile(r"(?i)epsg:\d+$|[a-z_]+\[|\+(proj|init)=")
 
 
 @dataclass(frozen=True)
@@ -30,9 +36,9 @@ class Turned:
     container, name : str
         The file, and the array's full name in it.
     transposed : bool
-        Whether its rows run along the longitudes, as in GPM's files.
+        Whether its rows run from west to east, as in GPM's files.
     flipped : bool
-        Whether its latitudes ascend.
+        Whether it runs from south to north.
     grid : Grid
         Its grid once turned.
     """
@@ -95,7 +101,7 @@ def _images(group: Any) -> Iterator[tuple[Any, Any]]:
 
 
 def turned_array(container: str, name: str) -> Turned | None:
-    """How to read an array beside which lie even latitudes and longitudes; ``None`` if there are none.
+    """How to read an array beside which lie even coordinates; ``None`` if there are none.
 
     ``name`` is its path in the file, and may be empty for a file's only image.
     """
@@ -104,23 +110,37 @@ def turned_array(container: str, name: str) -> Turned | None:
         for group, array in _images(root):
             # GDAL writes _ for a space in the names of subdatasets.
             if not name or array.GetFullName().strip("/").replace(" ", "_") == name.strip("/").replace(" ", "_"):
-                return _turned(container, group, array)
+                return next(filter(None, (_turned(container, group, array, *axes) for axes in _AXES)), None)
     return None
 
 
-def _turned(container: str, group: Any, array: Any) -> Turned | None:
-    latitudes = _coordinates(group, "lat|latitude")
-    longitudes = _coordinates(group, "lon|longitude")
-    if latitudes is None or longitudes is None or longitudes[1] < longitudes[0]:
+def _turned(container: str, group: Any, array: Any, down_name: str, across_name: str, implied: str) -> Turned | None:
+    northings, eastings = _coordinates(group, down_name), _coordinates(group, across_name)
+    if northings is None or eastings is None:
         return None
+    counts_pixels = not implied and eastings[0] in (0, 1) and eastings[1] - eastings[0] == 1
     down, across = array.GetDimensions()[-2:]
-    shape = len(latitudes), len(longitudes)
+    shape = len(northings), len(eastings)
     stored = down.GetSize(), across.GetSize()
-    transposed = down.GetName().lower().startswith("lon") or stored != shape
-    if stored != (shape[::-1] if transposed else shape):
+    transposed = bool(re.fullmatch(rf"(?i)lon.*|{across_name}", down.GetName())) or stored != shape
+    if counts_pixels or eastings[1] < eastings[0] or stored != (shape[::-1] if transposed else shape):
         return None
-    width = float(longitudes[1] - longitudes[0])
-    height = abs(float(latitudes[1] - latitudes[0]))
-    transform = float(longitudes[0]) - width / 2, width, 0.0, float(latitudes.max()) + height / 2, 0.0, -height
-    grid = Grid(shape, transform, spatial_reference("EPSG:4326").ExportToWkt())
-    return Turned(container, array.GetFullName(), transposed, bool(latitudes[1] > latitudes[0]), grid)
+    width = float(eastings[1] - eastings[0])
+    height = abs(float(northings[1] - northings[0]))
+    transform = float(eastings[0]) - width / 2, width, 0.0, float(northings.max()) + height / 2, 0.0, -height
+    crs = spatial_reference(implied).ExportToWkt() if implied else _stated_crs(group, array)
+    return Turned(
+        container, array.GetFullName(), transposed, bool(northings[1] > northings[0]), Grid(shape, transform, crs)
+    )
+
+
+def _stated_crs(group: Any, array: Any) -> str:
+    """The CRS in an attribute of an array, of its group or of a scalar beside it; empty if there is none."""
+    # GDAL lists a scalar that no array names as its grid mapping only on request.
+    beside = (group.OpenMDArray(name) for name in group.GetMDArrayNames(["SHOW_ALL=YES"]) or ())
+    for holder in (array, *(other for other in beside if other and not other.GetDimensionCount()), group):
+        for attribute in holder.GetAttributes() or ():
+            if attribute.GetName() in _CRS_ATTRIBUTES and _DEFINITION.match(text := attribute.ReadAsString() or ""):
+                with suppress(InputError, RuntimeError):
+                    return str(spatial_reference(text).ExportToWkt())
+    return ""

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....algorithms.basics.errors import listing, require
+from ....algorithms.basics.errors import InputError, listing, require
 from ....algorithms.basics.progress import Progress
+from ....algorithms.basics.times import time_labels
 from ...cf_missing import CfMissing
 from ..bands import Band
 from ..grid import Grid
@@ -24,6 +25,7 @@ from .labels import key_of
 from .levels import one_level
 from .names import natural_key
 from .sources import LeftOut, RasterSource
+from .spectral import colours_of, index_bands, telling_bands
 from .variables import RasterVariable, choose, find_variables, pick
 
 
@@ -54,6 +56,8 @@ class Findings:
         Every file, variable and band that is not used, with the reason.
     warnings : tuple of str
         The guesses that the user should check.
+    bands : mapping
+        The spectral bands that are screened together, by colour: those among ``series``, and any that only help.
     """
 
     variables: tuple[str, ...]
@@ -61,15 +65,19 @@ class Findings:
     uncropped: Grid
     left_out: tuple[LeftOut, ...]
     warnings: tuple[str, ...]
+    bands: Mapping[str, ImageSeries]
 
 
-def examine(inputs: InputLayers, settings: SeriesSettings, progress: Progress, keep_codes: bool = True) -> Findings:
+def examine(
+    inputs: InputLayers, settings: SeriesSettings, progress: Progress, keep_codes: bool = True, screens: bool = False
+) -> Findings:
     """Find the variables, products, dates, grid and flags of an input.
 
-    Without ``keep_codes``, valid ranges and products' codes are not applied. ``progress`` serves only to cancel.
+    Without ``keep_codes``, valid ranges and products' codes are not applied. With ``screens``, further bands
+    are found that tell clouds. ``progress`` serves only to cancel.
     """
     require(inputs.mask or not settings.crop, "CROP needs a MASK, whose extent it keeps. Give one, or turn CROP off.")
-    return _Examination(inputs, settings, progress, keep_codes).findings()
+    return _Examination(inputs, settings, progress, keep_codes).findings(screens)
 
 
 class _Examination:
@@ -88,19 +96,57 @@ class _Examination:
         quality = find_variables(inputs.quality, plain, progress)[0]
         self._quality = [flags for flags in quality if settings.quality_variable or not flags.is_aside]
 
-    def findings(self) -> Findings:
-        chosen = self._chosen()
+    def findings(self, screens: bool) -> Findings:
+        index = self._settings.index
+        coloured = index_bands(index, self._variables, self._settings.variable) if index else {}
+        chosen = list(coloured.values()) or self._chosen()
+        coloured = coloured or colours_of(chosen)
         levels = [self._bands(variable) for variable in chosen]
         bands = [band for own, _ in levels for band in own]
         require_no_swaths(bands)
+        if index:  # it lies on the grid of its finest band
+            bands = min((own for own, _ in levels), key=lambda own: abs(own[0].grid.transform[1]))
         grid = uncropped = common_grid(bands, self._settings.resample)
         if self._settings.crop and self._inputs.mask:
             grid = grid.over(mask_extent(self._inputs.mask, grid, self._progress))
         require_compact(grid, bands)
         series = [self._series(variable, own, level, grid) for variable, (own, level) in zip(chosen, levels)]
-        self._account_for_variables(chosen, series)
+        spectral = {colour: series[chosen.index(variable)] for colour, variable in coloured.items()}
+        for colour, variable in telling_bands(coloured, self._variables).items() if screens else ():
+            if helper := self._helper(variable, grid):
+                spectral[colour], coloured[colour] = helper, variable
+        spectral = self._of_same_scenes(spectral)
+        self._account_for_variables([*chosen, *(coloured[colour] for colour in spectral)], series)
         names = tuple(variable.title for variable in self._variables)
-        return Findings(names, tuple(series), uncropped, tuple(self._left_out), tuple(dict.fromkeys(self._warnings)))
+        warnings = tuple(dict.fromkeys(self._warnings))
+        return Findings(names, tuple(series), uncropped, tuple(self._left_out), warnings, spectral)
+
+    def _helper(self, variable: RasterVariable, grid: Grid) -> ImageSeries | None:
+        """The series of a band that was not asked for. Nothing that is amiss with it stops or troubles the run."""
+        said = list(self._warnings), list(self._left_out)
+        try:
+            bands, level = self._bands(variable)
+            fits = all((band.grid.is_placed and grid.is_placed) or band.grid.shape == grid.shape for band in bands)
+            return self._series(variable, bands, level, grid) if fits else None
+        except InputError:
+            return None
+        finally:
+            self._warnings, self._left_out = said
+
+    def _of_same_scenes(self, spectral: dict[str, ImageSeries]) -> dict[str, ImageSeries]:
+        """The bands that have the dates of the first. Those of an index must."""
+        if not spectral:
+            return {}
+        first = next(iter(spectral.values()))
+        same = {colour: own for colour, own in spectral.items() if np.array_equal(own.dates, first.dates)}
+        index = self._settings.index
+        if index and (other := next((spectral[colour] for colour in index.colours if colour not in same), None)):
+            odd = time_labels(np.setxor1d(first.dates, other.dates))
+            raise InputError(
+                f"INDEX {index.name} needs '{first.name}' and '{other.name}' on the same dates, but they have "
+                f"{len(first.dates):,} and {len(other.dates):,}. Add or remove the files of {listing(odd)}."
+            )
+        return same
 
     def _chosen(self) -> list[RasterVariable]:
         wanted = self._settings.variable.strip()

@@ -142,9 +142,10 @@ class _Reader:
             if not self._grid.is_placed:
                 placed = hdf5_grid(source.container, source.inner.name, f"/{inner}", self._grid.shape)
                 self._grid = replace(placed, crs=source.crs or placed.crs) if placed else self._grid
-        self._turned = self._turned_array(dataset)
-        if self._turned:
-            self._grid = replace(self._turned.grid, crs=source.crs or self._turned.grid.crs)
+        listed = self._listed_grid(dataset)
+        self._turned = listed if listed and (listed.transposed or not self._grid.is_placed) else None
+        if listed:
+            self._grid = replace(listed.grid if self._turned else self._grid, crs=self._grid.crs or listed.grid.crs)
         elif not self._grid.is_placed and (longitudes := dataset.GetMetadataItem("X_DATASET", "GEOLOCATION")):
             self._items["longitudes"] = longitudes
         # Beside its variables, HDF and a GeoTIFF made from it keep a variable's attributes with the file's.
@@ -155,17 +156,16 @@ class _Reader:
             if name.lower() in shared or name == "NC_GLOBAL#GAPMEND_CLASSES"
         }
 
-    def _turned_array(self, dataset: Any) -> Turned | None:
+    def _listed_grid(self, dataset: Any) -> Turned | None:
+        """What the file's own lists of coordinates say, where GDAL may have missed or mistaken it."""
         if self._driver not in ("HDF5Image", "netCDF"):
             return None
-        placed = self._grid.is_placed
         # GDAL may take the latitudes for x, if they come last.
-        if placed and np.abs(self._grid.corners()[:, 0]).max() > _BEYOND_THE_POLE:
+        if self._grid.is_placed and self._grid.crs and np.abs(self._grid.corners()[:, 0]).max() > _BEYOND_THE_POLE:
             return None
         own = dataset.GetRasterBand(1).GetMetadataItem("NETCDF_VARNAME") or ""
         name = self._path.rpartition(":")[2] if self._path != self._source.container else own
-        turned = turned_array(self._source.container, name)
-        return turned if turned and (turned.transposed or not placed) else None
+        return turned_array(self._source.container, name)
 
     def describe(self, band: Any, siblings: int) -> Band:
         own = {name.removeprefix(self._prefix): text.strip() for name, text in band.GetMetadata().items()}

@@ -12,7 +12,7 @@ from ....algorithms.basics.errors import InputError, listing, require
 from ....algorithms.basics.progress import Progress
 from ..bands import Band, open_raster
 from ..known.products import Product
-from ..known.recognition import colour_of, declared_name, flag_layers, layer_of, name_in, recognise
+from ..known.recognition import by_layers, colour_of, declared_name, flag_layers, layer_of, name_in, recognise
 from ..settings import SeriesSettings
 from .dating import likely_dates
 from .labels import key_of, tell_apart, words_of
@@ -222,6 +222,11 @@ def find_variables(
     for name, group in _grouped((entry.name, entry) for entry in (*unique.values(), *aside.values())):
         progress.check()
         variables += _split(name, group, settings)
+    unknown = settings.product is None and not any(variable.product for variable in variables)
+    if unknown and (product := by_layers([variable.name for variable in variables])):
+        for variable in variables:
+            for entry in variable.entries:
+                entry.product, entry.name = product, variable.name
     if unchosen:
         left_out.append(LeftOut("band", tuple(unchosen), f"BAND is {settings.band}"))
     return variables, left_out
@@ -264,12 +269,19 @@ def _joined(name: str, variables: Sequence[RasterVariable]) -> list[RasterVariab
     return [RasterVariable(name, tuple(entries), tuple(variable.name for variable in variables))]
 
 
+def of_colour(colour: str, variables: Sequence[RasterVariable]) -> RasterVariable | None:
+    """The bands of one colour as one variable, whatever each sensor calls them."""
+    found = _filtered(variables, colour, lambda entry: colour_of(entry.product, entry.name) == colour)
+    found = found or [variable for variable in variables if colour_of(None, variable.name) == colour]
+    return RasterVariable(colour, tuple(entry for variable in found for entry in variable.entries)) if found else None
+
+
 def _matches(wanted: str, variables: Sequence[RasterVariable]) -> list[RasterVariable]:
     key = key_of(wanted)
     if exact := [variable for variable in variables if key_of(variable.name) == key]:
         return exact
-    if coloured := _filtered(variables, wanted, lambda entry: (colour_of(entry.product, entry.name),) == key):
-        return [RasterVariable(key[0], tuple(entry for variable in coloured for entry in variable.entries))]
+    if len(key) == 1 and (coloured := of_colour(key[0], variables)):
+        return [coloured]
     holding = finest([variable for variable in variables if set(key) <= set(key_of(variable.name))])
     # NDVI means "16 days NDVI" rather than "16 days NDVI std dev".
     keys = [key_of(variable.name) for variable in holding]
@@ -328,7 +340,7 @@ def choose(
         require(
             len(chosen) == 1,
             f"INPUT holds several variables: {titles(chosen)}. Set VARIABLE to one of them, to several with ; "
-            "between them, or to * for all.",
+            "between them, or to * for all." + (" INDEX makes NDVI of them." if of_colour("red", chosen) else ""),
         )
     for variable in chosen:
         _require_one_colour(variable)

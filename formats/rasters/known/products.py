@@ -87,7 +87,7 @@ class Product:
     outside : FlagLayer, optional
         Where its rule holds and nothing is ever observed, a pixel is outside even within ``MASK``.
     colours : str
-        The colour of each band, for products whose sensors number them differently.
+        The colour of each numbered band.
     """
 
     label: str
@@ -196,6 +196,7 @@ _MODIS_REFLECTANCE = Product(
     rf"{_MODIS}09(?:A1|Q1|GA|GQ)",
     (Layer(r"sur_refl_b0\d(?:_1)?", "int16", 1e-4, valid=(-100, 16000), fill=-28672),),
     (_STATE,),
+    colours="B1 red, B2 nir, B3 blue, B4 green, B5 swir0, B6 swir1, B7 swir2",
 )
 _VIIRS_REFLECTANCE = Product(
     "VIIRS surface reflectance",
@@ -205,6 +206,7 @@ _VIIRS_REFLECTANCE = Product(
         _STATE,
         FlagLayer(r"(?:SurfReflect_)?QF1(?:_1)?", (_rule("0-1", "2-3"),), "clear pixels", _rule("2-3", "2-3"), 255),
     ),
+    colours="B3 blue, B4 green, B5 red, B7 nir, B10 swir1, B11 swir2",
 )
 
 #: What follows the satellite in the names of USGS's scenes, of its tiles, and of Earth Engine's bands.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ... import cf_time
 from ...cf_missing import CfMissing
 from ..bands import Band
 from ..classes import Classes
@@ -30,6 +31,14 @@ _SENTINEL_OFFSET_DAY = np.datetime64("2022-01-25")
 _SENTINEL_OFFSET_BASELINE = 4
 _SENTINEL_OFFSET = -0.1
 _SAFE_DEPTH = 5
+#: Bands that are called by their colour, also as STAC's catalogues and MODIS's vegetation indices do.
+_COLOUR_NAMES = {
+    **{colour: colour for colour in ("blue", "green", "red", "nir", "narrownir", "broadnir", "swir1", "swir2")},
+    "nir08": "narrownir",
+    "swir16": "swir1",
+    "swir22": "swir2",
+    "mir": "swir2",
+}
 _MARKS = [(product, re.compile(rf"(?i)(?<![a-z0-9])(?:{product.mark})(?![a-z0-9])")) for product in PRODUCTS]
 
 
@@ -88,9 +97,17 @@ def declared_name(product: Product | None, text: str) -> str:
     return next(filter(None, (name_in(pattern, text) for pattern in patterns)), "")
 
 
+def by_layers(names: Sequence[str]) -> Product | None:
+    """The product that a cube's variables tell where nothing else does: only Sentinel-2 has a layer called SCL."""
+    has_flags = any(re.fullmatch(SENTINEL_2.flags[0].name, name, re.IGNORECASE) for name in names)
+    return SENTINEL_2 if has_flags and len(names) > 1 else None
+
+
 def colour_of(product: Product | None, name: str) -> str:
-    """Such as ``nir`` for Landsat 8's ``SR_B5``; empty for what is no spectral band."""
-    match = re.fullmatch(r"(?i)(?:S[RT]_)?B0?(\d+A?)(?:_\d0m)?", name)
+    """Such as ``nir`` for Landsat 8's ``SR_B5``, or for a band called so; empty for what is no spectral band."""
+    if named := re.search(rf"(?i)(?:^|days_)({'|'.join(_COLOUR_NAMES)})(?:_reflectance)?$", underscored(name)):
+        return _COLOUR_NAMES[named[1].lower()]
+    match = re.fullmatch(r"(?i)(?:(?:S[RT]_|sur_refl_)?B|SurfReflect_M)0?(\d+A?)(?:_\d0m|_1)?", name)
     colours = dict(pair.split() for pair in product.colours.split(", ")) if product and product.colours else {}
     return colours.get(f"B{match[1].upper()}", "") if match else ""
 
@@ -163,6 +180,8 @@ def _sentinel_offset(band: Band) -> tuple[float, str]:
         return _SENTINEL_OFFSET if baseline >= _SENTINEL_OFFSET_BASELINE else 0.0, ""
     dates = (date_in(text) for text in (band.description, band.name.stem, band.name.parent.name))
     date = next((date for date in dates if date is not None), None)
+    if date is None and band.axis:
+        date = cf_time.decode(np.array([band.axis.offset]), band.axis.units, band.axis.calendar)[0]
     recent = date is not None and date >= _SENTINEL_OFFSET_DAY
     if band.name.suffix.lower() == ".jp2" and recent:
         return _SENTINEL_OFFSET, ""
