@@ -9,6 +9,7 @@ import numpy as np
 from common import head, row, rows, run_parts
 from osgeo import gdal
 from realdata import RASTERS, frame, panel, stack, variable
+from twins import twins
 
 from gapmend.algorithms import (
     AutoRasters,
@@ -251,4 +252,4 @@ def _held(result: Any, truth: Floats) -> Array:
 
 
 if __name__ == "__main__":
-    run_parts(records, stations, rasters, station_coverage, raster_coverage, situations, bad_readings)
+    run_parts(records, stations, rasters, station_coverage, raster_coverage, twins, situations, bad_readings)
