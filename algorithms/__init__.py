@@ -10,6 +10,7 @@ from .basics.notes import Note
 from .basics.options import Intervals, Kind, Options, Scheme, Suspects
 from .basics.progress import Progress
 from .basics.transforms import Transform
+from .data.breaks import Break
 from .data.panel import Panel
 from .data.spectral import Index
 from .data.stack import Stack
@@ -47,6 +48,7 @@ __all__ = [
     "AutoStations",
     "BlockModel",
     "Bpca",
+    "Break",
     "Cancelled",
     "Correlation",
     "Curve",

@@ -110,3 +110,24 @@ def spoilt(rng, table):
     stuck = values[start : start + len(values) // 20, -1]
     stuck[~np.isnan(stuck)] = np.nanmedian(stuck)
     return pd.DataFrame(values, table.index, table.columns)
+
+
+def climate(rng, stations, steps, step):
+    """Temperatures at any step, with seasons of each station's own, and local weather that lasts a few steps."""
+    per_cycle = {"D": 365.25, "MS": 12, "60min": 24}[step]
+    course = rng.normal(9, 2, stations) + rng.normal(8, 0.4, stations) * _summer(steps, per_cycle)
+    local = 0.6 * weather(rng, steps, stations, 0.3, shared=0)
+    return _table((course + 3 * weather(rng, steps, 1, 0.6) + local).round(1), step)
+
+
+def shifted(rng, table, year):
+    """The first station moved by three times the noise of its difference from the others, for a year or more.
+
+    Returns the table, and the step at which that began.
+    """
+    difference = table.iloc[:, 0] - table.iloc[:, 1:].mean(axis=1)
+    noise = (difference - difference.groupby(table.index.month).transform("mean")).std()
+    start = int(rng.integers(year, len(table) - year))
+    table = table.copy()
+    table.iloc[start : start + year * int(rng.choice([1, 1, 3, 100])), 0] += rng.choice([-3, 3]) * noise
+    return table, start

@@ -22,6 +22,8 @@ Cells = Ints
 
 #: A deviation below this share of the mean is what rounding leaves of a constant series.
 _ROUNDING_ERROR = 1e-12
+#: The standard deviation of a normal variable, over its median absolute deviation.
+_MAD_TO_DEVIATION = 1.4826
 
 
 def divide(numerator: Any, denominator: Any) -> Floats:
@@ -51,6 +53,12 @@ def mean_of_present(values: Array, axis: int = 0) -> Floats:
 def std_of_present(values: Floats) -> Floats:
     """Each column's standard deviation over what is not NaN."""
     return np.sqrt(mean_of_present((values - mean_of_present(values)) ** 2))
+
+
+def robust_deviation(values: Array) -> float:
+    """A standard deviation that outliers do not sway, over what is not NaN; NaN if there is nothing."""
+    known = values[~np.isnan(values)]
+    return _MAD_TO_DEVIATION * float(np.median(np.abs(known - np.median(known)))) if len(known) else np.nan
 
 
 def value_range(values: Array) -> tuple[float, float]:

@@ -52,6 +52,9 @@ class Flags(IntEnum):
     EARLIER_FILL = 1 << 13, "filled", "an earlier run filled it", _ORANGE, _WITH_READING
     SLIVER = 1 << 14, "suspect", "an odd sliver of a cloudy scene", _VERMILION
     CLOUD_OR_SHADOW = 1 << 15, "suspect", "cloud or shadow by its colours", _VERMILION
+    OTHER_UNITS = 1 << 16, "suspect", "the readings seem to be in another unit", _VERMILION
+    KEYED_ZERO = 1 << 17, "suspect", "0 seems to stand for a missing reading", _VERMILION
+    OUT_OF_ORDER = 1 << 18, "suspect", "on the wrong side of a variable that otherwise bounds it", _VERMILION
 
     word: str
     text: str

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..basics.arrays import Cells, Floats
 from ..basics.notes import Note, is_filled
-from ..basics.options import Options
+from ..basics.options import Options, Suspects
 from ..basics.progress import Progress
+from ..data.breaks import Adjustment
 from ..data.dataset import Data, Dataset
 from ..data.estimate import Estimate
+from ..data.panel import Panel
 from ..data.quantities import Quantity
 from .method import Method, Request
 from .night import at_night
@@ -20,6 +23,8 @@ from .night import at_night
 PLAUSIBLE_REACH = 3.0
 #: Constant data has no range, and its estimates may be off by this share through rounding.
 _ROUNDING_ERROR = 1e-9
+#: An interval passes the level on a break's other side by this share of the shift, which is more than the noise.
+_BEYOND_OTHER_SIDE = 0.5
 
 
 def transformed(data: Data, options: Options) -> Data:
@@ -36,7 +41,17 @@ def to_learn_from(data: Data, method: Method[Data], options: Options) -> Data:
     """The amounts that a method will be given, or the first of several, for it to choose its settings on."""
     if is_indirect(method, data):
         return _with_amounts(data, data.quantity.as_amounts(data.matrix))
-    return transformed(data, options)
+    return transformed(_evened(data) if _follows_breaks(data, method, options) else data, options)
+
+
+def _follows_breaks(data: Data, method: Method[Data], options: Options) -> bool:
+    return isinstance(data, Panel) and bool(data.breaks) and method.automatic and options.suspects != Suspects.TRUST
+
+
+def _evened(data: Any) -> Any:
+    """A panel as it would be without its breaks."""
+    values = Adjustment(data.breaks, len(data.values)).evened(data.values)
+    return replace(data, values=values.clip(*data.quantity.bounds), breaks=())
 
 
 def _with_amounts(data: Data, amounts: Floats) -> Data:
@@ -64,6 +79,8 @@ def predict(data: Data, method: Method[Data], options: Options, request: Request
     """
     if not len(request.cells) or np.isnan(data.limits[0]):
         return Estimate.of(np.full(len(request.cells), np.nan))
+    if isinstance(data, Panel) and _follows_breaks(data, method, options):
+        return _fill_across_breaks(data, method, options, request, progress)
     if is_indirect(method, data):
         estimate = _fill_indirectly(data, method, request, progress)
     else:
@@ -84,6 +101,35 @@ def predict(data: Data, method: Method[Data], options: Options, request: Request
     if estimate.draws is not None:
         draws = data.quantity.bounded(_bounded(estimate.draws, data, options))
         estimate.draws = np.where(is_filled(notes), draws, np.nan)
+    return estimate
+
+
+def _fill_across_breaks(
+    data: Panel, method: Method[Any], options: Options, request: Request, progress: Progress
+) -> Estimate:
+    """Fill the evened network, and give each fill the level, the scale and the clock of the stretch that it lies in."""
+    adjustment = Adjustment(data.breaks, len(data.values))
+    evened = _evened(data)
+    time, station = data.locate(request.cells)
+    cells, which = np.unique(adjustment.true_times(time, station) * len(data.stations) + station, return_inverse=True)
+    # Where a clock was put forward, a gap's true time may have a reading.
+    estimate = Estimate.of(evened.values.take(cells))
+    missing = np.isnan(estimate.values)
+    found = predict(evened, method, options, replace(request, cells=cells[missing]), progress)
+    estimate.put(missing, found)
+    estimate = replace(estimate.take(which), tables=found.tables, remarks=found.remarks)
+    even = estimate.values
+    estimate.values, estimate.lower, estimate.upper = (
+        data.quantity.bounded(adjustment.as_read(own, time, station)) for own in (even, estimate.lower, estimate.upper)
+    )
+    for one in data.breaks:
+        # Nobody knows when within a gap the change came, so the interval holds both sides.
+        between = np.flatnonzero((station == one.station) & (time > one.last) & (time < one.first) & (one.last >= 0))
+        for side in (one.last, one.first):
+            other = adjustment.as_read(even[between], np.full(len(between), side), station[between])
+            other += _BEYOND_OTHER_SIDE * (other - estimate.values[between])
+            estimate.lower[between] = np.fmin(estimate.lower[between], data.quantity.bounded(other))
+            estimate.upper[between] = np.fmax(estimate.upper[between], data.quantity.bounded(other))
     return estimate
 
 

@@ -18,6 +18,7 @@ from ..basics.options import Options
 from ..basics.progress import Progress
 from ..basics.times import as_times, time_labels
 from .alignment import on_timeline
+from .breaks import Break
 from .dataset import Dataset
 from .driver_gaps import drivers_in_trial
 from .estimate import Estimate
@@ -62,6 +63,8 @@ class Panel(Dataset):
         What the values are. A fill decides that, and its result's ``data`` has it.
     flags : array, optional
         Times × stations: the :class:`Flags` that the values come with, such as their provider's. A fill hands them on.
+    breaks : tuple of Break
+        The lasting changes at its stations, which a fill finds likewise.
 
     Examples
     --------
@@ -78,6 +81,7 @@ class Panel(Dataset):
     drivers: Mapping[str, Floats] = field(default_factory=dict)
     quantity: Quantity = field(default_factory=Quantity)
     flags: Array | None = None
+    breaks: tuple[Break, ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()

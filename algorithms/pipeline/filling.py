@@ -49,7 +49,6 @@ class _RealFill(NamedTuple):
     estimate: Estimate
 
 
-@single_blas_thread()
 def fill(
     data: Data,
     method: Method[Data],
@@ -97,10 +96,19 @@ def fill(
     return screen_and_fill(data, method, options or Options(), progress or Progress())
 
 
+@single_blas_thread()
 def screen_and_fill(
-    data: Data, method: Method[Data], options: Options, progress: Progress, summing: bool = False
+    data: Data,
+    method: Method[Data],
+    options: Options,
+    progress: Progress,
+    summing: bool = False,
+    known: Array | None = None,
 ) -> Result[Data]:
-    """:func:`fill`. For ``summing``, the kind that the data shows is taken with any method, and must be additive."""
+    """:func:`fill`. For ``summing``, the kind that the data shows is taken with any method, and must be additive.
+
+    ``known`` flags the suspects that other variables have shown.
+    """
     remarks: list[str] = []
     progress = progress.keeping_warnings(remarks)
     check_intervals(method, options)
@@ -108,7 +116,7 @@ def screen_and_fill(
     given = given_flags(data.flags, observed) if isinstance(data, Panel) and data.flags is not None else None
     screening, filling, bounding = progress.parts(_SCREENING_COST, _cost(method, options), _INTERVALS_COST)
     options = replace(options, suspects=options.suspects_in(method.automatic))
-    screened = screen(data, method.automatic or summing, options, screening)
+    screened = screen(data, method.automatic or summing, options, screening, known=known)
     data = screened.data
     options = screened.options
     require(

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
-from ..basics.arrays import Bools, Cells, Floats
+from ..basics.arrays import Array, Bools, Cells, Floats
+from ..basics.flags import Flags, no_flags
 from ..basics.notes import is_filled
 from ..basics.progress import Progress
 from ..data.panel import Panel
+from ..data.quantities.ends import is_never_negative
+from ..data.quantities.sample import Specimen
+from ..data.quantities.shape import STRAY_SHARE
 from .result import Result
 
 #: Fewer pairs of values than this could be in order by chance.
 _LEAST_PAIRS = 20
-#: An order holds in spite of this share of exceptions, as long records have a few slips of the pen.
+#: Any order holds in spite of this share of exceptions, as long records have a few slips of the pen.
 _MOST_EXCEPTIONS = 0.001
-#: Variables whose ranges do not meet may differ in nothing but their unit. They must also correlate this well.
+#: Variables that correlate this well are of one nature. Others may be in order for nothing but their unit.
 _LEAST_CORRELATION = 0.5
 
 
@@ -30,6 +34,25 @@ def is_below(low: Floats, high: Floats) -> bool:
     if len(low) < _LEAST_PAIRS or np.mean(low > high) > _MOST_EXCEPTIONS or not (np.ptp(low) and np.ptp(high)):
         return False
     return bool(low.max() > high.min() or np.corrcoef(low, high)[0, 1] >= _LEAST_CORRELATION)
+
+
+def out_of_order(observations: Mapping[str, Panel]) -> dict[str, Array]:
+    """For each variable, flags where it is on the wrong side of one of its nature, such as a minimum above its maximum.
+
+    Nothing tells which of the two is wrong, so both are suspects. Two variables that cross for a spell, or
+    gently, have no order.
+    """
+    flags = {name: no_flags(panel.values.shape) for name, panel in observations.items()}
+    for low, high in permutations([name for name, panel in observations.items() if panel.quantity.is_additive], 2):
+        margin = observations[high].values - observations[low].values
+        both = ~np.isnan(margin)
+        if not 0 < np.count_nonzero(margin < 0) <= STRAY_SHARE * both.sum():
+            continue
+        sound = observations[low].values[margin >= 0], observations[high].values[margin >= 0]
+        if is_below(*sound) and np.corrcoef(*sound)[0, 1] >= _LEAST_CORRELATION and is_never_negative(Specimen(margin)):
+            Flags.OUT_OF_ORDER.set(flags[low], margin < 0)
+            Flags.OUT_OF_ORDER.set(flags[high], margin < 0)
+    return flags
 
 
 def find_order(results: Mapping[str, Result[Panel]]) -> list[tuple[str, str]]:

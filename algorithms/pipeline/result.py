@@ -118,6 +118,11 @@ class Result(Generic[Data]):
         return self.mark_counts.get(Flags.SUSPECT, 0)
 
     @property
+    def break_count(self) -> int:
+        """The number of shifts in a station's level, scale or clock, which ``data.breaks`` lists; 0 for a stack."""
+        return len(self.data.breaks) if isinstance(self.data, Panel) else 0
+
+    @property
     def beyond_record_count(self) -> int:
         """The number of fills before the first or after the last observation of their station; 0 for a stack."""
         if not isinstance(self.data, Panel):

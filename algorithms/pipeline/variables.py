@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..basics.arrays import Floats
 from ..basics.errors import InputError, listing, require
 from ..basics.options import Options
 from ..basics.progress import Progress
@@ -18,8 +17,8 @@ from ..methods.stations.auto import AutoStations
 from ..screening.driver_values import about
 from ..screening.preparation import prepare
 from ..screening.screen import screen
-from .filling import fill
-from .ordering import keep_order
+from .filling import screen_and_fill
+from .ordering import keep_order, out_of_order
 from .result import Result
 
 
@@ -33,7 +32,8 @@ def fill_variables(
 
     Only observations help: no variable sees another's fills or suspects. Where the real gaps hit several
     variables at once, validation hides them together. An order that the observations keep, such as
-    tmin <= tmax, is kept by the fills and their intervals; the scores are those before that step.
+    tmin <= tmax, is kept by the fills and their intervals; the scores are those before that step. The few
+    observations that break it are suspects.
 
     Parameters
     ----------
@@ -76,17 +76,23 @@ def fill_variables(
     method = method or AutoStations()
     _require_alike(panels)
     chosen = _options_by_name(options, panels)
-    observations = {}
+    screened = {}
     for name, panel in panels.items():
         with _naming(name):
-            observations[name] = _as_drivers(name, panel, method, chosen[name], progress.silent())
+            screened[name] = _screened(panel, method, chosen[name], progress.silent())
+    crossed = out_of_order(screened)
+    observations = {
+        name: own.quantity.as_drivers(name, np.where(crossed[name] > 0, np.nan, own.values))
+        for name, own in screened.items()
+    }
 
     results = {}
     for number, (name, panel) in enumerate(panels.items()):
         drivers = {part: values for other in panels if other != name for part, values in observations[other].items()}
         watch = about(name, progress.part(number / len(panels), (number + 1) / len(panels)))
+        driven = replace(panel, drivers={**panel.drivers, **drivers})
         with _naming(name):
-            results[name] = fill(replace(panel, drivers={**panel.drivers, **drivers}), method, chosen[name], watch)
+            results[name] = screen_and_fill(driven, method, chosen[name], watch, known=crossed[name])
     return keep_order(results, progress)
 
 
@@ -124,9 +130,6 @@ def _options_by_name(
     return {name: options.get(name, Options()) for name in panels}
 
 
-def _as_drivers(
-    name: str, panel: Panel, method: Method[Panel], options: Options, progress: Progress
-) -> dict[str, Floats]:
-    """What the other variables may learn from this one: its values without codes and without suspects."""
-    screened = screen(prepare(replace(panel, drivers={}), options, progress)[0], method.automatic, options, progress)
-    return screened.data.quantity.as_drivers(name, screened.data.values)
+def _screened(panel: Panel, method: Method[Panel], options: Options, progress: Progress) -> Panel:
+    """A variable by itself, without codes and without the suspects that it shows."""
+    return screen(prepare(replace(panel, drivers={}), options, progress)[0], method.automatic, options, progress).data

@@ -17,6 +17,7 @@ from ..data.estimate import Table
 from ..data.panel import Panel
 from ..data.stack import Stack
 from ..data.unseen import coarse_stretches
+from .breaks.search import breaks_in_words, find_breaks
 from .detection import describe, with_least
 from .rasters import suspects as raster_suspects
 from .stations import suspects as station_suspects
@@ -27,6 +28,8 @@ TREATMENTS = {
     Suspects.FLAG: "Suspects are kept and marked, and steer no fill (SUSPECTS)",
     Suspects.REPLACE: "Suspects are replaced and marked (SUSPECTS)",
 }
+_BREAKS_FOLLOWED = "No reading is changed, and automatic fills follow the stretch that they lie in."
+_BREAKS_IGNORED = "These fills take no account of them. The automatic fill does, unless SUSPECTS is 0."
 
 
 @dataclass(frozen=True)
@@ -67,11 +70,14 @@ class Screened(Generic[Data]):
         return gaps[self.data.ruled_out(gaps, self.options) == 0]
 
 
-def screen(data: Data, automatic: bool, options: Options, progress: Progress, treatment: str = "") -> Screened[Data]:
-    """Find the data's kind, its coarser stations and its suspects, and say so in the log.
+def screen(
+    data: Data, automatic: bool, options: Options, progress: Progress, treatment: str = "", known: Array | None = None
+) -> Screened[Data]:
+    """Find the data's kind, its coarser stations, its suspects and its breaks, and say so in the log.
 
-    ``automatic`` tells whether the method is an automatic one, which decides the deflags. ``treatment`` ends
-    the warning that names the suspects, where they are only described.
+    ``automatic`` tells whether the method is an automatic one, which decides the defaults. ``treatment`` ends
+    the warning that names the suspects, where they are only described. ``known`` flags the suspects that other
+    variables have shown.
     """
     sample = raster_suspects.sample_in_memory(data) if isinstance(data, Stack) else data
     quantity, options = describe(sample.values, automatic, options, progress)
@@ -81,18 +87,27 @@ def screen(data: Data, automatic: bool, options: Options, progress: Progress, tr
     comparable = data
     if coarse.any() and not np.isnan(data.values[~coarse]).all():
         comparable = data.without(np.flatnonzero(coarse))
-    flags, tables = _suspects(comparable, options, progress, treatment or TREATMENTS[options.suspects_in(automatic)])
+    flags, tables = _suspects(
+        comparable, known, progress.part(0, 0.5), treatment or TREATMENTS[options.suspects_in(automatic)]
+    )
     if not options.extrapolate:
         data = comparable
+    if isinstance(data, Panel) and isinstance(comparable, Panel):
+        data = replace(data, breaks=find_breaks(comparable.without(np.flatnonzero(flags)), progress.part(0.5, 1)))
+        if data.breaks:
+            followed = automatic and options.suspects != Suspects.TRUST
+            progress.warn(f"{breaks_in_words(data)} {_BREAKS_FOLLOWED if followed else _BREAKS_IGNORED}")
     if flags.any() and options.suspects != Suspects.TRUST:
         data = data.without(np.flatnonzero(flags))
     return Screened(data.described_as(with_least(quantity, options, data.limits[0])), options, flags, coarse, tables)
 
 
-def _suspects(data: Dataset, options: Options, progress: Progress, treatment: str) -> tuple[Array, list[Table]]:
+def _suspects(data: Dataset, known: Array | None, progress: Progress, treatment: str) -> tuple[Array, list[Table]]:
     """Each cell's flags, and a table of the suspects, if any. A warning names them, with their ``treatment``."""
     screener: Any = raster_suspects if isinstance(data, Stack) else station_suspects
     flags = screener.find_suspects(data, progress)
+    if known is not None:
+        flags = np.where(flags > 0, flags, known)
     if not flags.any():
         return flags, []
     named, table = screener.list_suspects(data, flags)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -43,7 +44,7 @@ class DescribeStations(Algorithm):
     summary = (
         "Shows where the gaps in station series are, before any filling.\n"
         "The report has the values and gaps as a heat map, the gaps' lengths, the missing share by time, season and "
-        "station, and warnings. It also names the observations that look wrong. The layer "
+        "station, and warnings. It also names the observations that look wrong, and the breaks. The layer "
         "maps each station's missing share and longest gap."
     )
     _options = Group(Options, [common.MISSING_CODES, common.KIND])
@@ -54,7 +55,14 @@ class DescribeStations(Algorithm):
             "Gaps by station",
             "A feature for each station, with missing_share, longest_gap, gap_count and suspect_count.",
         )
-        return [*station_parameters(), self._options, *READING, stations, *common.description_outputs()]
+        return [
+            *station_parameters(),
+            self._options,
+            *READING,
+            stations,
+            *common.description_outputs(),
+            common.break_output(),
+        ]
 
     def open_inputs(self, run: Run) -> None:
         self._source = StationSource(run)
@@ -73,7 +81,7 @@ class DescribeStations(Algorithm):
             lambda: description_report(
                 description,
                 facts,
-                panel,
+                replace(panel, breaks=screened.data.breaks, quantity=screened.data.quantity),
                 run.input_name,
                 run.settings_in_words,
                 run.warnings,
@@ -88,7 +96,7 @@ class DescribeStations(Algorithm):
             run, "OUTPUT", table, [model.geometry() for model in layer.models], self._source.shape, self._source.crs
         )
         run.present("OUTPUT", "missing share", partial(styles.graded_points, field="missing_share", values=facts[0]))
-        return numbers
+        return {**numbers, "BREAK_COUNT": len(screened.data.breaks)}
 
 
 class SimulateStations(Algorithm):

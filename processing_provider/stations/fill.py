@@ -17,7 +17,7 @@ from ...algorithms.pipeline.result import Result
 from ...formats.flag_fields import FLAG, FLAG_BITS, distinct_cases
 from ...ui.station_style import filled_style
 from ..support.base import Algorithm
-from ..support.common import fill_outputs, finish_fill, option_settings
+from ..support.common import break_output, fill_outputs, finish_fill, option_settings
 from ..support.destinations import layer_output
 from ..support.run import Run
 from ..support.settings import Flag, Group
@@ -115,6 +115,7 @@ class StationFill(Algorithm):
             filled,
             *self.more_outputs(),
             *fill_outputs(),
+            break_output(),
         ]
 
     def more_parameters(self) -> list[Any]:

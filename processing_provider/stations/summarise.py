@@ -92,6 +92,7 @@ class SummariseStations(Algorithm):
             report_output("A page with the yearly values and their bands, and how the intervals held."),
             *common.number_outputs(),
             QgsProcessingOutputNumber("INCOMPLETE_COUNT", "Periods without statistics"),
+            common.break_output(),
         ]
 
     def open_inputs(self, run: Run) -> None:

@@ -11,6 +11,7 @@ from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 from ...algorithms.basics.options import Intervals, Kind, Scheme, Suspects
 from ...algorithms.basics.transforms import Transform
 from ...algorithms.contract.method import Method
+from ...algorithms.data.panel import Panel
 from ...algorithms.evaluation.blocks import BlockModel
 from ...algorithms.evaluation.comparison import Comparison
 from ...algorithms.evaluation.description import Description
@@ -154,6 +155,11 @@ def number_outputs() -> list[Any]:
     ]
 
 
+def break_output() -> Any:
+    """The count of breaks, for the algorithms that screen stations."""
+    return QgsProcessingOutputNumber("BREAK_COUNT", "Shifts in a station's level, scale or clock")
+
+
 def series_in_words(run: Run, series: ImageSeries) -> dict[str, Any]:
     """The run's settings for a report, with the variable and the unit that were found in a stack."""
     settings = run.settings_in_words
@@ -180,6 +186,8 @@ def fill_numbers(result: Result[Any]) -> dict[str, Any]:
         "UNTESTED_COUNT": result.untested_count,
         "SUSPECT_COUNT": result.suspect_count,
     }
+    if isinstance(result.data, Panel):
+        counts["BREAK_COUNT"] = result.break_count
     return {**counts, **{name: None if math.isnan(value) else value for name, value in found.items()}}
 
 

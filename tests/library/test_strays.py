@@ -125,6 +125,12 @@ def test_a_sensors_offset_at_night_is_no_negative_light():
     assert not result.suspect_count
 
 
+def test_frost_is_no_offset_beside_wild_readings():
+    table = networks.climate(np.random.default_rng(0), 1, 1200, "D")
+    table.iloc[520:551] += 273.15
+    assert quantity_of(Panel.from_frame(table)).offset == 0
+
+
 def test_on_and_off_is_no_direction():
     rng = np.random.default_rng(0)
     running = np.arange(960)[:, None] % 24 > 8

@@ -2,10 +2,11 @@
 
 import networks
 import numpy as np
+import pandas as pd
 import pytest
 from realdata import panel
 
-from gapmend import AutoStations, Kind, Mark, Mice, Note, Options, Panel, Progress, Suspects, Svd, fill
+from gapmend import AutoStations, Kind, Mark, Mice, Note, Options, Panel, Progress, Suspects, Svd, fill, fill_variables
 from gapmend.algorithms.basics.flags import Flags
 from gapmend.algorithms.screening.screen import screen
 
@@ -125,4 +126,107 @@ def test_multiple_imputations_keep_a_flagged_suspect(spiked):
 )
 def test_real_networks_have_few_suspects(shared, name):
     data = panel(name)
-    assert np.count_nonzero(screen(data, True, Options(), Progress()).flags) <= 0.002 * np.isfinite(data.values).sum()
+    flags = screen(data, True, Options(), Progress()).flags
+    if name == "midwest_ozone":  # this station reads 85, then 0 for eight days, then 72
+        keyed = np.s_[71:79, data.stations.index("291831002")]
+        assert (flags[keyed] == Flags.KEYED_ZERO.bits).all()
+        flags[keyed] = 0
+    assert np.count_nonzero(flags) <= 0.002 * np.isfinite(data.values).sum()
+
+
+@pytest.mark.parametrize("stations", [1, 5])
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("factor, offset", [(10, 0), (100, 0), (1.8, 32), (1, 273.15)])
+def test_a_month_of_temperatures_in_other_units_is_found(stations, seed, factor, offset):
+    table = networks.climate(np.random.default_rng(seed), stations, 1200, "D")
+    table.iloc[520:551, 0] = factor * table.iloc[520:551, 0] + offset
+    assert np.argwhere(faults(table)).tolist() == [[step, 0] for step in range(520, 551)]
+
+
+@pytest.mark.parametrize("factor", [35.3, 0.001])
+def test_a_lone_rivers_month_in_other_units_is_found(factor):
+    table = network("flow", 1)
+    table.iloc[300:330] *= factor
+    assert np.flatnonzero(faults(table) == Flags.OTHER_UNITS.bits).tolist() == list(range(300, 330))
+
+
+def test_a_summer_that_is_livelier_than_its_winter_is_in_no_other_unit():
+    rng = np.random.default_rng(0)
+    hours = np.arange(8760)[:, None]
+    day = np.maximum(-np.cos(2 * np.pi * hours / 24), 0) * (1 + 25 * np.sin(np.pi * hours / 8760) ** 4)
+    flux = pd.DataFrame(1 - day * rng.uniform(0.5, 1, day.shape) + rng.normal(0, 0.6, day.shape))
+    assert not faults(flux.mask(networks.scattered(rng, flux))).any()
+
+
+@pytest.mark.parametrize("stations", [1, 5])
+@pytest.mark.parametrize("name", ["climate", "flow"])
+def test_zeros_keyed_for_missing_are_found(name, stations):
+    rng = np.random.default_rng(0)
+    table = networks.climate(rng, stations, 1500, "D") if name == "climate" else networks.flow(rng, stations, 1500)
+    keyed = (rng.choice(140, 8, replace=False)[:, None] * 10 + 20 + np.arange(6)).ravel()
+    table.iloc[keyed, 0] = 0
+    found = faults(table) == Flags.KEYED_ZERO.bits
+    assert found[keyed, 0].mean() >= 0.85
+    assert found.sum() <= len(keyed) + 1
+
+
+def test_calms_and_freezing_water_are_real_zeros():
+    rng = np.random.default_rng(0)
+    wind = 4 * np.exp(0.6 * networks.weather(rng, 3000, 3, 0.8))
+    water = 6 - 7 * np.cos(2 * np.pi * np.arange(3000)[:, None] / 365.25) + networks.weather(rng, 3000, 3, 0.9)
+    for values in (np.where(wind < 1.5, 0, wind), np.where(np.abs(water) < 0.4, 0, water)):
+        assert not Flags.KEYED_ZERO.is_set(faults(pd.DataFrame(values.round(1)))).any()
+
+
+@pytest.mark.parametrize("length", [4, 40])
+def test_a_feed_that_freezes_at_all_stations_is_found(length):
+    table = networks.climate(np.random.default_rng(0), 4, 1000, "60min")
+    table.iloc[500 : 500 + length] = table.iloc[499].to_numpy()
+    found = faults(table)
+    assert (found[500 : 500 + length] == Flags.STUCK.bits).all()
+    assert (table == table.iloc[499]).to_numpy()[found > 0].all()
+
+
+def test_a_plume_is_real_if_a_second_station_sees_it():
+    table = pd.DataFrame(20 * np.exp(0.3 * networks.weather(np.random.default_rng(0), 400, 8, 0.6)))
+    table.iloc[200:203, 0] = 400, 430, 380
+    assert np.count_nonzero(faults(table)) == 3
+    table.iloc[200:203, 1] = 350, 460, 410
+    assert not faults(table).any()
+
+
+def test_a_flash_flood_is_real_if_a_driver_shows_the_rain():
+    rng = np.random.default_rng(0)
+    rain = networks.rain(rng, 1)
+    flow = 1 + rain.ewm(halflife=15).mean().shift(1, fill_value=0)
+    flow.iloc[400] *= 12
+    for downpour, count in ((0, 1), (80, 0)):
+        rain.iloc[397:401] = 0
+        rain.iloc[399] = downpour
+        assert (
+            np.count_nonzero(screen(Panel.from_frame(flow, {"rain": rain}), True, Options(), Progress()).flags) == count
+        )
+
+
+def test_a_site_whose_snow_melts_early_is_not_stuck():
+    rng = np.random.default_rng(0)
+    winter = np.cos(2 * np.pi * np.arange(1500)[:, None] / 365.25) + 0.1 * networks.weather(rng, 1500, 5, 0.95)
+    depth = pd.DataFrame((100 * (winter - [0.7, 0.1, 0.1, 0.2, 0.2])).clip(0).round())
+    depth.iloc[:, 1:3] = depth.iloc[:, 1:3].replace(0, np.nan)
+    assert not faults(depth).any()
+
+
+def test_a_minimum_above_its_maximum_is_a_suspect_and_fills_keep_the_order():
+    rng = np.random.default_rng(0)
+    tmax = networks.climate(rng, 2, 500, "D")
+    tmin = tmax - rng.uniform(2, 10, tmax.shape)
+    days = [50, 200, 333]
+    tmin.iloc[days, 0] = tmax.iloc[days, 0] + 4
+    tables = {"tmax": tmax, "tmin": tmin}
+    panels = {
+        name: Panel.from_frame(own.mask(networks.scattered(rng, own) & ~np.isin(np.arange(500), days)[:, None]))
+        for name, own in tables.items()
+    }
+    results = fill_variables(panels, options=Options(validate=False, suspects=Suspects.REPLACE))
+    assert np.argwhere(Flags.OUT_OF_ORDER.is_set(results["tmin"].flags)).tolist() == [[day, 0] for day in days]
+    assert (results["tmin"].filled <= results["tmax"].filled).all()

@@ -19,6 +19,7 @@ from ..charts.maps import coordinates_in_words, station_maps
 from ..durations import Durations
 from .facts import data_facts
 from .page import Page, Section, Share, settings_section, shown
+from .stations import breaks_sections
 
 
 def description_report(
@@ -75,6 +76,7 @@ def description_report(
         sections.append(
             Section("Where values are missing", "", map_, ("Station", "Missing", "Longest gap", "Gaps"), rows)
         )
+        sections += breaks_sections(data)
     else:
         caption = f"Grey is outside the study area. {coordinates_in_words(grid)}".strip()
         sections.append(Section("Where values are missing", caption, gaps.gap_maps(maps, grid)))

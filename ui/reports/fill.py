@@ -29,7 +29,7 @@ from ..durations import Durations
 from .facts import amount, data_facts, titled, unit_in_words, variable_in
 from .methods import HIDDEN_HOW, methods_section
 from .page import Page, Section, Share, settings_section, shown
-from .stations import stations_section
+from .stations import breaks_sections, stations_section
 
 _METRICS = "estimator", "subset", "hidden", "count", "rmse", "mae", "bias", "coverage", "width"
 
@@ -97,6 +97,8 @@ def _set_apart(result: Result[Any]) -> Iterator[str]:
             result.options.suspects_in(result.method.automatic)
         ]
         yield f"{counted(count, 'observation')} looked wrong, and {'was' if count == 1 else 'were'} {fate}."
+    if count := result.break_count:
+        yield f"{counted(count, 'break')} in the stations' records {'is' if count == 1 else 'are'} listed below."
     came_flagged = isinstance(result.data, Panel) and result.data.flags is not None
     for flag, count in result.mark_counts.items():
         if came_flagged and count and not flag & JUDGED:
@@ -202,6 +204,7 @@ def _sections(result: Result[Any], variable: str, grid: Grid | None) -> Iterator
         yield from _validation_sections(result, result.validation)
     if stations:
         yield stations_section(result)
+        yield from breaks_sections(result.data)
     yield from map(_table_section, result.tables)
     yield methods_section(result, variable)
 

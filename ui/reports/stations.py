@@ -1,16 +1,20 @@
-"""The map and the table of each station's gaps and errors."""
+"""The map and the table of each station's gaps and errors, and the stations' breaks."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ...algorithms.basics.arrays import groups
+from ...algorithms.basics.errors import listing
 from ...algorithms.basics.flags import Flags
 from ...algorithms.basics.gaps import runs
 from ...algorithms.basics.notes import Note, is_filled, is_unfilled
+from ...algorithms.basics.times import time_labels
 from ...algorithms.data.panel import Panel
 from ...algorithms.evaluation.scores import Scores
 from ...algorithms.pipeline.result import Result
+from ...algorithms.screening.breaks.search import size_in_words
+from ..charts.breaks import difference_series
 from ..charts.maps import station_maps
 from ..durations import Durations
 from .facts import titled
@@ -73,3 +77,25 @@ def stations_section(result: Result[Panel]) -> Section:
         f"{_LEAST_HIDDEN} has none."
     )
     return Section("The stations", caption, picture, columns, rows)
+
+
+def breaks_sections(panel: Panel) -> list[Section]:
+    """The chart and the table of a screened network's breaks; nothing if it has none."""
+    if not panel.breaks:
+        return []
+    dates = time_labels(panel.times[[found.first for found in panel.breaks]])
+    rows = [
+        (
+            panel.stations[found.station],
+            date,
+            size_in_words(found, panel),
+            listing([panel.stations[at] for at in found.witnesses]),
+        )
+        for found, date in zip(panel.breaks, dates)
+    ]
+    caption = (
+        "Lasting changes in a station against its neighbours, as after a move or a new instrument. The dots compare it "
+        "with them, mostly month by month, and the line is each stretch's level. Where only one neighbour shows a "
+        "change, it may be that one's. No reading was changed."
+    )
+    return [Section("Breaks", caption, difference_series(panel), ("Station", "From", "It", "Against"), rows)]

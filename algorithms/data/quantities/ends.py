@@ -25,6 +25,8 @@ _LEAST_SPELL = 3
 _LEAST_IN_SPELLS = 0.1
 #: A sensor's offset at rest is no more than this share of its high readings.
 _LARGEST_OFFSET = 0.02
+#: Readings at rest are this many times as common as those just above, or the values merely pass through 0.
+_REST_RATIO = 4
 
 
 def pile_at_top(observed: Floats, sign: int = 1) -> float:
@@ -104,7 +106,9 @@ def offset_at_rest(specimen: Specimen) -> float:
     """How far a sensor reads below 0 when there is nothing to measure, as a pyranometer does at night; or 0."""
     values = specimen.values
     offset = -float(np.quantile(values, 2 * STRAY_SHARE))
-    if offset <= 0 or np.mean(np.abs(values) <= offset) < OFTEN_DRY:
+    at_rest = np.mean(np.abs(values) <= offset)
+    just_above = np.mean((offset < values) & (values <= 3 * offset))  # in a band of the same width
+    if offset <= 0 or at_rest < max(OFTEN_DRY, _REST_RATIO * just_above):
         return 0.0
     # It must be small at every station, or a small river's flow could pass for the offset of a large one's gauge.
     highest = np.fmax.reduce(specimen.matrix) if specimen.of_stations else np.nan

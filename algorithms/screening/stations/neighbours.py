@@ -19,6 +19,7 @@ from ...basics.arrays import (
 from ...basics.correlation import uncentred_correlations
 from ...basics.flags import no_flags
 from ...data.panel import Panel
+from ...data.quantities import Quantity
 from ...data.quantities.shape import OFTEN_DRY, SKEWED, dry_share, tail_ratio
 
 #: A station is judged by this many others: enough that a sparse network has some present at most times.
@@ -38,6 +39,10 @@ LEAST_READINGS = 24
 #: A station's high level is this quantile of its positive readings, and never one of the few highest.
 _HIGH_QUANTILE = 0.98
 _NEVER_HIGHEST = 3
+#: Where wet steps are few, strays could reach that quantile. So it is at most this multiple of their upper quartile.
+_MOST_TIMES_QUARTILE = 12
+#: A neighbour bears out a departure if its own is this share of it.
+_WITNESSED_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -84,7 +89,7 @@ class Neighbourhood:
                 series[:] = np.log(np.maximum(series, 0) + offset)
                 low, high = np.log([low + offset, high + offset])
             clipped[:, station] = series.clip(low, high)
-        return cls(panel, scaled, clipped, skewed, intermittent, _closest(clipped))
+        return cls(panel, scaled, clipped, skewed, intermittent, closest(clipped))
 
     @cached_property
     def high_levels(self) -> Floats:
@@ -145,16 +150,30 @@ class Station:
         self.suggested, self.expected = network.expectations(number, self.steps)
         self.flags = no_flags(len(self.steps))
 
+    @property
+    def quantity(self) -> Quantity:
+        """What the values are."""
+        return self.network.panel.quantity
+
+    def is_witnessed(self, readings: slice) -> bool:
+        """Whether a neighbour strays from this station's usual level as it does, at most of these readings."""
+        usual = np.median(self.scaled)
+        shared = divide(self.suggested[readings] - usual, self.scaled[readings, None] - usual) > _WITNESSED_SHARE
+        return bool((2 * shared.sum(axis=0) > len(shared)).any())
+
 
 def _high_level(readings: Floats) -> float:
     """A high but ordinary value among a station's positive readings; NaN if it has too few."""
     positive = np.sort(readings[readings > 0])
     if len(positive) < LEAST_READINGS // 2:
         return np.nan
-    return float(positive[min(int(_HIGH_QUANTILE * len(positive)), len(positive) - 1 - _NEVER_HIGHEST)])
+    high = positive[min(int(_HIGH_QUANTILE * len(positive)), len(positive) - 1 - _NEVER_HIGHEST)]
+    often_dry = len(positive) < (1 - OFTEN_DRY) * np.count_nonzero(~np.isnan(readings))
+    return float(min(high, _MOST_TIMES_QUARTILE * positive[3 * len(positive) // 4]) if often_dry else high)
 
 
-def _closest(clipped: Floats) -> list[Ints]:
+def closest(clipped: Floats) -> list[Ints]:
+    """For each column of times × stations, the others that follow it, the best correlated first."""
     steps, stations = clipped.shape
     wanted = max(_SAMPLE_VALUES // stations, _SAMPLE_STEPS)
     sample = np.ascontiguousarray(clipped[:: ceiling_division(steps, wanted)])

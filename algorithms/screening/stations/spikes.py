@@ -14,6 +14,7 @@ from ...basics.gaps import runs
 from ...basics.options import Kind
 from ...basics.progress import Progress
 from ...basics.times import DAY
+from ...data.quantities.shape import OFTEN_DRY, dry_share
 from ...data.quantities.total import out_of_order
 from ..check import Check
 from .neighbours import LEAST_READINGS, Station
@@ -40,6 +41,9 @@ _LONGEST_RUN_SHARE = 0.1
 #: No lone reading is this multiple of the high level. Within a day, a cloudburst stands out more.
 _IMPOSSIBLE = 10.0
 _IMPOSSIBLE_CLOUDBURST = 20.0
+#: A downpour is rain that passes this quantile over so many days, within which a small river answers.
+_DOWNPOUR_QUANTILE = 0.97
+_RESPONSE_DAYS = 2
 
 
 class Spikes(Check[Station]):
@@ -48,15 +52,40 @@ class Spikes(Check[Station]):
     flag = Flags.SPIKE
 
     def find(self, part: Station, progress: Progress) -> Bools:
-        network = part.network
-        kind = network.panel.quantity.kind
-        if kind == Kind.RUNNING_TOTAL:
+        if part.quantity.kind == Kind.RUNNING_TOTAL:
             return _spikes_in_total(part.values)
-        if not network.panel.quantity.is_additive:
+        if not part.quantity.is_additive:
             return np.zeros(len(part.values), bool)
-        if network.intermittent[part.number] or len(part.steps) < LEAST_READINGS:
+        if part.network.intermittent[part.number] or len(part.steps) < LEAST_READINGS:
             return _impossibly_high(part)
-        return _impossibly_high(part) | _far_from_others(part)
+        return _impossibly_high(part) | _without_events(part, _far_from_others(part))
+
+
+def _without_events(station: Station, spikes: Bools) -> Bools:
+    """Less the peaks of an amount that one neighbour also has, as in a plume, or that follow a downpour in a driver."""
+    if station.quantity.bounds[0] < 0:
+        return spikes
+    high = station.network.high_levels[station.number]
+    _, starts, lengths = runs(spikes[:, None])
+    for run in map(slice, starts, starts + lengths):
+        peak = station.values[run].max()
+        # Two slipped decimals may meet by chance, but not twice running.
+        is_credible = peak > np.median(station.values) and (peak <= _IMPOSSIBLE * high or run.stop - run.start > 1)
+        if is_credible and (station.is_witnessed(run) or _follows_downpour(station, station.steps[run.start])):
+            spikes[run] = False
+    return spikes
+
+
+def _follows_downpour(station: Station, step: int) -> bool:
+    panel = station.network.panel
+    span = max(round(_RESPONSE_DAYS * DAY / panel.timeline.step.seconds), 1) if panel.timeline.step.unit else 1
+    for driver in panel.drivers.values():
+        rain = driver[:, station.number]
+        if dry_share(rain) >= OFTEN_DRY:
+            totals = np.convolve(np.nan_to_num(rain), np.ones(span + 1))[: len(rain)]
+            if totals[step] > np.quantile(totals, _DOWNPOUR_QUANTILE):
+                return True
+    return False
 
 
 def _far_from_others(station: Station) -> Bools:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...basics.arrays import Bools, Floats, Ints
 from ...basics.flags import Flags
+from ...basics.gaps import runs
 from ...basics.options import Kind
 from ...basics.progress import Progress
 from ..check import Check
@@ -26,6 +27,11 @@ _CATCHING_UP = 3.5
 _NEIGHBOURS_MOVE = 0.15
 #: A rest at the end of the range, such as a dry spell, is judged by so many other steps at that value.
 _LEAST_RESTS = 30
+#: The neighbours must speak against it in so many separate spells.
+_LEAST_SPELLS = 5
+#: A feed is frozen if the chance that all its stations repeat their readings for so long is below exp(-_SURPRISE), and
+#: they do so at least this often.
+_LEAST_REPEATS = 2
 
 
 class StuckSensor(Check[Station]):
@@ -35,10 +41,30 @@ class StuckSensor(Check[Station]):
 
     @classmethod
     def learn(cls, sample: Station, progress: Progress) -> StuckSensor | None:
-        return None if sample.network.panel.quantity.kind == Kind.RUNNING_TOTAL else cls()
+        return None if sample.quantity.kind == Kind.RUNNING_TOTAL else cls()
 
     def find(self, part: Station, progress: Progress) -> Bools:
-        return _stuck(part.values, part.scaled, part.expected) & (part.values != part.network.ceiling)
+        stuck = _stuck(part.values, part.scaled, part.expected) | _frozen_with_others(part)
+        return stuck & (part.values != part.network.ceiling)
+
+
+def _frozen_with_others(station: Station) -> Bools:
+    """The readings that repeat together with every neighbour's, as a feed does that has lost its source.
+
+    Rivers do that in a drought, so skewed stations are left out.
+    """
+    frozen = np.zeros(len(station.values), bool)
+    if station.network.skewed[station.number] or not station.suggested.size:
+        return frozen
+    changes = np.abs(np.diff(np.column_stack([station.values, station.suggested]), axis=0))
+    surprises = -np.log(((changes == 0).sum(axis=0) + 1) / ((changes >= 0).sum(axis=0) + 2))
+    together = ~(changes > 0).any(axis=1) & ((changes == 0).sum(axis=1) > 1) & (station.values[1:] != 0)
+    usual = np.median(changes[:, 0])
+    for start, length in zip(*runs(together[:, None])[1:]):
+        surprise = ((changes[start : start + length] == 0) @ surprises).sum()
+        catches_up = start + length == len(changes) or changes[start + length, 0] > usual / 2
+        frozen[start + 1 : start + 1 + length] = length >= _LEAST_REPEATS and surprise >= _SURPRISE and catches_up
+    return frozen
 
 
 def _stuck(readings: Floats, scaled: Floats, expected: Floats) -> Bools:
@@ -83,7 +109,8 @@ def _is_improbable(length: int, other_lengths: Ints) -> bool:
 def _is_left_behind(readings: Floats, inside: slice, expected: Floats, deviation: float) -> bool:
     """Whether the world moved on during a run: the neighbours did, or else the station then jumps to catch up."""
     known = expected[~np.isnan(expected)]
-    if 2 * len(known) >= len(expected):
+    # Neighbours that do not move at all are frozen too.
+    if 2 * len(known) >= len(expected) and np.ptp(known[1:]):
         return bool(known.std() >= _NEIGHBOURS_MOVE * deviation)
     if inside.stop == len(readings):
         return True
@@ -99,7 +126,8 @@ def _rests_against_neighbours(readings: Floats, expected: Floats, inside: slice,
         return False
     # The steps at which the neighbours are well away from what they show when this station rests.
     against = np.abs(expected - np.median(expected[resting & known])) > deviation
-    in_run = np.count_nonzero(against[inside])
+    # Snow lies for weeks, so each spell counts once, however long it lasts.
+    in_run = len(runs(against[inside, None])[0])
     against[inside] = False
     chance_of_rest = (np.count_nonzero(against & resting) + 1) / (np.count_nonzero(against) + 2)
-    return bool(in_run >= _LEAST_RUN and -in_run * np.log(chance_of_rest) >= _SURPRISE)
+    return bool(in_run >= _LEAST_SPELLS and -in_run * np.log(chance_of_rest) >= _SURPRISE)

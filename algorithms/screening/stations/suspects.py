@@ -15,9 +15,11 @@ from ..check import Check
 from .neighbours import Neighbourhood, Station
 from .spikes import Spikes
 from .stuck import StuckSensor
+from .units import OtherUnits
+from .zeros import KeyedZeros
 
 #: Every check of a station's readings, in the order in which they are made.
-CHECKS: tuple[type[Check[Station]], ...] = (StuckSensor, Spikes)
+CHECKS: tuple[type[Check[Station]], ...] = (StuckSensor, KeyedZeros, OtherUnits, Spikes)
 #: The log names this many runs, and the report's table this many.
 _MOST_LOGGED = 5
 _MOST_LISTED = 1_000
@@ -47,8 +49,9 @@ def list_suspects(panel: Panel, flags: Array) -> tuple[str, Table]:
     station, time = np.nonzero(flags.T)
     fault = flags[time, station]
     values = panel.values[time, station]
-    # A stuck run goes on across gaps for as long as its value does.
-    goes_on = (np.diff(time) == 1) | ((Flags.STUCK.is_set(fault[1:])) & (np.diff(values) == 0))
+    # A run goes on across gaps, until a sound reading comes.
+    rank = np.cumsum(~np.isnan(panel.values), axis=0, dtype=np.int32)[time, station]
+    goes_on = np.diff(rank) == 1
     starts = np.flatnonzero(np.append(True, (np.diff(station) != 0) | (np.diff(fault) != 0) | ~goes_on))
     lengths = np.diff(np.append(starts, len(time)))
     labels = time_labels(panel.times[np.append(time[starts], time[starts + lengths - 1])])
