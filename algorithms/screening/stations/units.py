@@ -130,8 +130,9 @@ class _OwnRecord:
             if undone > _LEVEL_LEFT * as_read:
                 return False
         gains = self._gains(inside, factor, offset)
-        # In logarithms a conversion leaves the changes as they are.
-        is_as_rough = self.is_skewed or _is_rougher(self._changes, inside, span, factor)
+        # A river's roughness tells little, but a sensor that rests at the foot of its range has none at all.
+        moves = np.median(self._changes[inside][:-1]) > 0
+        is_as_rough = moves if self.is_skewed else _is_rougher(self._changes, inside, span, factor)
         return bool(is_as_rough and gains.sum() >= max(_LEAST_GAIN, len(gains) * _LEAST_GAIN_EACH))
 
     def rough_stretches(self, is_intermittent: bool) -> Iterator[slice]:

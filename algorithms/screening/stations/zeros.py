@@ -22,6 +22,8 @@ _SURPRISE = 12.0
 _MOST_OF_THEM = 0.5
 #: It is also real if most readings beside it lie below this quantile, as light winds lie beside a calm.
 _LOW_QUANTILE = 0.12
+#: Fewer zeros than this show no habit, and are left to the check for spikes.
+_LEAST_ZEROS = 3
 
 
 class KeyedZeros(Check[Station]):
@@ -70,7 +72,7 @@ class KeyedZeros(Check[Station]):
             odd |= improbable & (np.count_nonzero(sudden & improbable) >= _MOST_OF_THEM * np.count_nonzero(improbable))
         elif lengths[odd].sum() < _MOST_OF_THEM * lengths.sum() or _come_from_low_values(part.values):
             odd[:] = False
-        zero[zero] = np.repeat(odd, lengths)
+        zero[zero] = np.repeat(odd, lengths) & (lengths[odd].sum() >= _LEAST_ZEROS)
         return zero
 
 
