@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import networks
 import numpy as np
 from common import head, row, rows, run_parts
 from osgeo import gdal
@@ -244,6 +245,42 @@ def bad_readings() -> None:
         row(name, f"{clean.suspect_count / np.isfinite(data.values).sum():.3%}", *errors)
 
 
+def strays() -> None:
+    """How far three impossible readings move the other fills from where three blanks leave them, in their RMSE."""
+    codes = -1.0, -50.0, 88888.0
+    head("set", *(f"{code:g}" for code in codes), "least fill")
+    for name, data, truth in _cases("stations"):
+        cells = np.random.default_rng(2027).choice(np.flatnonzero(~np.isnan(data.values)), 3)
+        blanked = fill(data.without(cells), AutoStations(), PLAIN).filled
+        moved, least = [], np.inf
+        for code in codes:
+            values = data.values.copy()
+            values.flat[cells] = code
+            filled = np.where(np.isnan(truth), np.nan, fill(data.with_values(values), AutoStations(), PLAIN).filled)
+            moved.append(float(np.sqrt(np.nanmean((filled - blanked) ** 2) / np.nanmean((blanked - truth) ** 2))))
+            least = min(least, float(np.nanmin(filled)))
+        row(name, *moved, least)
+
+
+def breaks() -> None:
+    """A shift of three times the noise, for a year or more, in 100 generated networks of each size."""
+    head("network", "found", "sound stations with a break")
+    for stations, steps, step, year in (
+        (6, 2200, "D", 365),
+        (4, 1096, "D", 365),
+        (10, 1200, "MS", 12),
+        (3, 360, "MS", 12),
+    ):
+        found = blamed = 0
+        for seed in range(1000, 1100):
+            rng = np.random.default_rng(seed)
+            table, start = networks.shifted(rng, networks.climate(rng, stations, steps, step), year)
+            listed = fill(Panel.from_frame(table), Simple(Rule.LINEAR), PLAIN).data.breaks
+            found += any(own.station == 0 and abs(own.first - start) <= year / 4 for own in listed)
+            blamed += len({own.station for own in listed} - {0})
+        row(f"{stations} stations, {steps / year:.0f} years of {step}", f"{found}%", f"{blamed / (stations - 1):.1f}%")
+
+
 def _held(result: Any, truth: Floats) -> Array:
     """Whether each hidden value lies in its interval, and its class of gap length."""
     cells = np.flatnonzero(~np.isnan(truth + result.lower))
@@ -252,4 +289,6 @@ def _held(result: Any, truth: Floats) -> Array:
 
 
 if __name__ == "__main__":
-    run_parts(records, stations, rasters, station_coverage, raster_coverage, twins, situations, bad_readings)
+    run_parts(
+        records, stations, rasters, station_coverage, raster_coverage, twins, situations, bad_readings, strays, breaks
+    )

@@ -176,3 +176,26 @@ def test_rounding_errors_do_not_stop_a_grid_from_being_rain(share):
     assert found.data.quantity == right.data.quantity
     assert found.filled[gaps].min() == 0
     assert np.mean(found.filled[gaps] == 0) == pytest.approx(np.mean(right.filled[gaps] == 0), abs=0.01)
+
+
+@pytest.mark.parametrize("make", [scenes.ndvi, scenes.temperature, scenes.rain])
+@settings(max_examples=2)
+@given(st.integers(0, 99), st.integers(48, 80))
+def test_the_output_is_much_the_same_for_any_memory(make, seed, tile_size):
+    """The memory sets the tiles' size. The tolerance is that of docs/scale.md."""
+    rng = np.random.default_rng(seed)
+    truth = make(rng, 8, (48, 160))
+    stack = scenes.under(truth, scenes.clouds(rng, truth.values.shape))
+    whole, tiled = (fill_in_tiles(stack, AutoRasters(), PLAIN, tile_size=size) for size in (None, tile_size))
+    assert tiled.data.quantity == whole.data.quantity
+    assert np.array_equal(tiled.flags, whole.flags)
+    moved, error = (np.sqrt(np.nanmean((whole.filled - other) ** 2)) for other in (tiled.filled, truth.values))
+    assert moved <= 0.3 * error
+
+
+def test_no_window_of_a_stack_decides_what_it_is():
+    stack = rain_over_half(np.random.default_rng(0), (6, 200, 440))
+    small, large = (fill_in_tiles(stack, AutoRasters(), PLAIN, megabytes=size) for size in (500, 2000))
+    assert small.data.quantity == large.data.quantity
+    assert small.method == large.method
+    assert small.method.intermittent
