@@ -7,7 +7,7 @@ from typing import Any, Generic
 
 import numpy as np
 
-from ..basics.arrays import Array, Bools, Cells
+from ..basics.arrays import Array, Bools, Cells, Floats
 from ..basics.errors import counted, listing
 from ..basics.flags import Flags
 from ..basics.options import Options, Suspects
@@ -21,6 +21,7 @@ from .breaks.search import breaks_in_words, find_breaks
 from .detection import describe, with_least
 from .rasters import suspects as raster_suspects
 from .stations import suspects as station_suspects
+from .stations.units import converted_back
 
 #: What a warning says becomes of the suspects.
 TREATMENTS = {
@@ -92,13 +93,10 @@ def screen(
     )
     if not options.extrapolate:
         data = comparable
-    if isinstance(data, Panel) and isinstance(comparable, Panel):
-        data = replace(data, breaks=find_breaks(comparable.without(np.flatnonzero(flags)), progress.part(0.5, 1)))
-        if data.breaks:
-            followed = automatic and options.suspects != Suspects.TRUST
-            progress.warn(f"{breaks_in_words(data)} {_BREAKS_FOLLOWED if followed else _BREAKS_IGNORED}")
+    if isinstance(comparable, Panel):
+        data = _with_breaks(data, comparable.without(np.flatnonzero(flags)), automatic, options, progress.part(0.5, 1))
     if flags.any() and options.suspects != Suspects.TRUST:
-        data = data.without(np.flatnonzero(flags))
+        data = data.with_values(np.where(flags > 0, _in_their_place(data, flags, options, progress), data.values))
     return Screened(data.described_as(with_least(quantity, options, data.limits[0])), options, flags, coarse, tables)
 
 
@@ -113,6 +111,25 @@ def _suspects(data: Dataset, known: Array | None, progress: Progress, treatment:
     named, table = screener.list_suspects(data, flags)
     warn_of_suspects(np.count_nonzero(flags), named, treatment, progress)
     return flags, [table]
+
+
+def _in_their_place(data: Dataset, flags: Array, options: Options, progress: Progress) -> Floats | float:
+    """What a method sees of the suspects: nothing, but for kept readings whose other unit can be told."""
+    if not (isinstance(data, Panel) and options.suspects == Suspects.FLAG and Flags.OTHER_UNITS.is_set(flags).any()):
+        return np.nan
+    converted = converted_back(data, flags)
+    if count := np.count_nonzero(~np.isnan(converted)):
+        progress.info(f"The fills learn from {counted(count, 'reading')} as converted to their station's usual unit.")
+    return converted
+
+
+def _with_breaks(data: Any, sound: Panel, automatic: bool, options: Options, progress: Progress) -> Any:
+    """The panel with the breaks that its sound readings show. A warning names them."""
+    data = replace(data, breaks=find_breaks(sound, progress))
+    if data.breaks:
+        followed = automatic and options.suspects != Suspects.TRUST
+        progress.warn(f"{breaks_in_words(data)} {_BREAKS_FOLLOWED if followed else _BREAKS_IGNORED}")
+    return data
 
 
 def warn_of_suspects(count: int, named: str, treatment: str, progress: Progress) -> None:

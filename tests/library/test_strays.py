@@ -105,6 +105,16 @@ def test_a_frost_in_a_mild_place_and_a_river_below_its_datum_are_real():
         assert not Flags.IMPOSSIBLE.is_set(screened.flags).any()
 
 
+@pytest.mark.parametrize("stations", [1, 3])
+def test_a_few_frosts_are_seldom_taken_for_strays(stations):
+    doubted = 0
+    for seed in range(40):
+        table = networks.climate(np.random.default_rng(seed), stations, 1000, "D")
+        table -= np.sort(table.to_numpy(), axis=None)[1 + seed % 5]
+        doubted += Flags.IMPOSSIBLE.is_set(screen(Panel.from_frame(table), True, PLAIN, Progress()).flags).any()
+    assert doubted <= 4
+
+
 def test_the_users_bound_makes_a_negative_value_possible():
     table = networks.flow(np.random.default_rng(0), 3)
     table.iloc[np.argmin(table["S00"]), 0] = -0.1

@@ -150,6 +150,18 @@ def test_a_lone_rivers_month_in_other_units_is_found(factor):
     assert np.flatnonzero(faults(table) == Flags.OTHER_UNITS.bits).tolist() == list(range(300, 330))
 
 
+@pytest.mark.parametrize("factor, offset", [(10, 0), (1.8, 32)])
+def test_gaps_within_a_stretch_in_other_units_are_filled_as_without_the_fault(factor, offset):
+    sound = networks.climate(np.random.default_rng(0), 1, 3000, "60min")
+    sound.iloc[1010:1700:50] = np.nan
+    spoilt = sound.copy()
+    spoilt.iloc[1000:1700] = factor * sound.iloc[1000:1700] + offset
+    found, right = (fill(Panel.from_frame(own), AutoStations(), Options(validate=False)) for own in (spoilt, sound))
+    gaps = sound.isna().to_numpy()
+    assert found.filled[gaps] == pytest.approx(right.filled[gaps], abs=0.01)
+    assert np.array_equal(found.filled[~gaps], spoilt.to_numpy()[~gaps])
+
+
 def test_a_summer_that_is_livelier_than_its_winter_is_in_no_other_unit():
     rng = np.random.default_rng(0)
     hours = np.arange(8760)[:, None]

@@ -46,7 +46,7 @@ def test_each_case_has_its_suspects_and_breaks(case, name, parameters, suspects,
     assert (found["SUSPECT_COUNT"], found["BREAK_COUNT"]) == (suspects, breaks)
 
 
-@pytest.mark.parametrize("name, most", [("month_in_tenths", 0.8), ("onoff_as_direction", 12)])
+@pytest.mark.parametrize("name, most", [("month_in_tenths", 0.6), ("onoff_as_direction", 12)])
 def test_each_case_is_filled_as_without_its_fault(case, name, most):
     fills = case(name)[1].query("status == 'filled'")
     assert (fills["filled"] - fills["truth"]).abs().mean() < most

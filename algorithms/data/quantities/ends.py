@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from scipy import ndimage
 
-from ...basics.arrays import Floats, divide
+from ...basics.arrays import Floats, mean_of_present, standardised
 from ...basics.gaps import runs
 from .sample import Specimen
 from .shape import OFTEN_DRY, SKEWED, SOMETIMES_DRY, STRAY_SHARE
@@ -23,6 +24,9 @@ _PILE_DISTANCE = 0.25
 _LEAST_SPELL = 3
 #: The end is none if this share of the values beyond it lie in such spells, which strays almost never do by chance.
 _LEAST_IN_SPELLS = 0.1
+#: A step is ordinary up to this quantile of a place's steps, and stations are low below this standard score.
+_ORDINARY_QUANTILE = 0.95
+_LOW_SCORE = -0.5
 #: A sensor's offset at rest is no more than this share of its high readings.
 _LARGEST_OFFSET = 0.02
 #: Readings at rest are this many times as common as those just above, or the values merely pass through 0.
@@ -65,7 +69,7 @@ def is_never_negative(specimen: Specimen) -> bool:
         return True
     if not (crowds or specimen.of_stations) and _come_in_patches(specimen):
         return False
-    return _only_strays_beyond(specimen, 0.0, -1) and (crowds or _gentle_share(specimen.matrix) < 0.5)
+    return _only_strays_beyond(specimen, 0.0, -1) and (crowds or _gentle_share(specimen) < 0.5)
 
 
 def _come_in_patches(specimen: Specimen) -> bool:
@@ -92,14 +96,18 @@ def _count_in_spells(excess: Floats) -> int:
     return sum(len(spell) for spell in spells if np.ptp(spell))
 
 
-def _gentle_share(matrix: Floats) -> float:
-    """The share of the negative values that lie no further from an adjacent one than their place's low values vary."""
+def _gentle_share(specimen: Specimen) -> float:
+    """The share of the negative values that lie an ordinary step from an adjacent one, while other stations are low."""
+    matrix = specimen.matrix
     series = matrix[:, (matrix < 0).any(axis=0)]
-    lowest, low = np.nanquantile(series, [2 * STRAY_SHARE, 0.25], axis=0)
     changes = np.abs(np.diff(series, axis=0, prepend=np.nan, append=np.nan))
     changes[changes == 0] = np.nan  # a repeated code bears out nothing
-    nearest = np.fmin(changes[:-1], changes[1:])
-    return float(np.mean((divide(nearest, low - lowest) <= 1)[series < 0]))
+    usual = pd.DataFrame(changes).quantile(_ORDINARY_QUANTILE).to_numpy()
+    gentle = np.fmin(changes[:-1], changes[1:]) <= usual
+    if specimen.of_stations and matrix.shape[1] > 1:
+        others = mean_of_present(standardised(np.where(matrix < 0, np.nan, matrix))[0], axis=1)
+        gentle &= ~(others > _LOW_SCORE)[:, None]
+    return float(gentle[series < 0].mean())
 
 
 def offset_at_rest(specimen: Specimen) -> float:

@@ -12,10 +12,12 @@ from itertools import combinations
 import numpy as np
 from scipy import ndimage
 
-from ...basics.arrays import Bools, Floats, groups, robust_deviation
+from ...basics.arrays import Array, Bools, Floats, groups, robust_deviation
 from ...basics.flags import Flags
+from ...basics.gaps import runs
 from ...basics.progress import Progress
 from ...basics.times import YEAR, count_of, is_calendar
+from ...data.panel import Panel
 from ..check import Check
 from .neighbours import LEAST_READINGS, Station
 
@@ -46,6 +48,8 @@ _MOST_SEEDS = 6
 _ROUGH = 3
 #: Its first and its last quarter are rougher than the readings beside them by the factor, give or take this one.
 _ROUGHNESS_SLACK = 2.5
+#: To tell which conversion it is, they must agree better: tenths and inches differ by a factor of 2.5.
+_SURE_SLACK = 1.75
 #: Each month has a normal of its own in a record of so many years, where one bad year cannot set it.
 _LEAST_YEARS = 3
 
@@ -69,6 +73,35 @@ class OtherUnits(Check[Station]):
             stretch = slice(record.positions[inside.start], record.positions[inside.stop - 1] + 1)
             found[stretch] |= not (record.is_skewed and part.is_witnessed(stretch))
         return found
+
+
+def converted_back(panel: Panel, flags: Array) -> Floats:
+    """Times × stations: each stretch in other units as it would read in the station's own; NaN elsewhere.
+
+    That is only done where one conversion, and no other, joins the stretch to the readings on both sides.
+    """
+    converted = np.full(flags.shape, np.nan)
+    odd = Flags.OTHER_UNITS.is_set(flags) & (not panel.quantity.intermittent)
+    for station in np.flatnonzero(odd.any(axis=0)):
+        steps = np.flatnonzero(~np.isnan(panel.values[:, station]) & (odd[:, station] | (flags[:, station] == 0)))
+        values, is_odd = panel.values[steps, station], odd[steps, station]
+        rare = np.quantile(np.abs(np.diff(values))[~is_odd[1:] & ~is_odd[:-1]], _RARE_QUANTILE)
+        for _, start, length in zip(*runs(is_odd[:, None])):
+            inside = slice(start, start + length)
+            fitting = [own for own in zip(_FACTORS, _OFFSETS) if _joins(values, inside, *own, rare)]
+            if len(fitting) == 1:
+                converted[steps[inside], station] = (values[inside] - fitting[0][1]) / fitting[0][0]
+    return converted
+
+
+def _joins(values: Floats, inside: slice, factor: float, offset: float, rare: float) -> bool:
+    """Whether undoing a conversion leaves no rare step at a stretch's ends, and the same roughness on both sides."""
+    undone = values.copy()
+    undone[inside] = (values[inside] - offset) / factor
+    changes = np.abs(np.diff(undone))
+    ends = [changes[end - 1] for end in (inside.start, inside.stop) if 0 < end < len(values)]
+    span = min(inside.stop - inside.start - 1, _LONGEST_SPAN)
+    return span > 0 and max(ends) <= rare and _is_rougher(changes, inside, span, 1.0, _SURE_SLACK)
 
 
 class _OwnRecord:
@@ -177,7 +210,7 @@ def _sides(values: Floats, inside: slice, span: int, skipped: int) -> list[tuple
     return [side for side in both if len(side[1])]
 
 
-def _is_rougher(changes: Floats, inside: slice, span: int, factor: float) -> bool:
+def _is_rougher(changes: Floats, inside: slice, span: int, factor: float, slack: float = _ROUGHNESS_SLACK) -> bool:
     """Whether the changes within each end of a stretch are about this factor larger than those without.
 
     They are compared by their roots, so that the calm nights of a summer count as much as its lively days.
@@ -186,4 +219,4 @@ def _is_rougher(changes: Floats, inside: slice, span: int, factor: float) -> boo
         (np.sqrt(own).mean() / (np.sqrt(others).mean() or np.inf)) ** 2
         for own, others in _sides(changes, inside, span, 1)
     ]
-    return all(1 / _ROUGHNESS_SLACK < ratio / factor < _ROUGHNESS_SLACK for ratio in ratios)
+    return all(1 / slack < ratio / factor < slack for ratio in ratios)
