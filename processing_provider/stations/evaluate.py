@@ -30,6 +30,7 @@ from .drivers import DRIVER_FIELDS, DriverSource, raster_driver_parameters
 from .features import Column, write_extended
 from .fill import EXTEND, name_variable
 from .layer import READING, StationSource, station_parameters
+from .variable import UNIT
 
 CODES = Group(Options, [common.MISSING_CODES])
 
@@ -67,7 +68,7 @@ class DescribeStations(Algorithm):
     def open_inputs(self, run: Run) -> None:
         self._source = StationSource(run)
         name_variable(run, self._source)
-        self._settled = self._options.build(run.values)
+        self._settled = replace(self._options.build(run.values), unit=run.values[UNIT] or "")
 
     def execute(self, run: Run) -> dict[str, Any]:
         layer = self._source.read(run.progress.part(0, 0.7))

@@ -31,10 +31,10 @@ def difference_series(figure: Any, panel: Panel) -> None:
         axes = figure.add_subplot(rows, columns, number)
         steps, values = breaks[0].curve
         x = time_axis(axes, panel.times)
-        axes.plot(x[steps], values, ".", color=BLUE, markersize=3, alpha=0.7)
+        axes.plot(x[steps], values, ".", color=BLUE, markersize=3, zorder=3)
         edges = [steps[0], *(max(found.step, steps[0]) for found in breaks), max(steps[-1], breaks[-1].step)]
         levels = [breaks[0].before, *(found.after for found in breaks)]
-        axes.plot(x[np.repeat(edges, 2)[1:-1]], np.repeat(levels, 2), color=VERMILION, linewidth=1.5)
+        axes.plot(x[np.repeat(edges, 2)[1:-1]], np.repeat(levels, 2), color=VERMILION, linewidth=3, alpha=0.6)
         if breaks[0].shift == Shift.CLOCK:
             axes.locator_params(axis="y", integer=True)
         plain_axes(axes, y=literal(labels[breaks[0].shift]), title=literal(panel.stations[breaks[0].station], 40))

@@ -98,4 +98,4 @@ def breaks_sections(panel: Panel) -> list[Section]:
         "with them, mostly month by month, and the line is each stretch's level. Where only one neighbour shows a "
         "change, it may be that one's. No reading was changed."
     )
-    return [Section("Breaks", caption, difference_series(panel), ("Station", "From", "It", "Against"), rows)]
+    return [Section("Breaks", caption, difference_series(panel), ("Station", "From", "Change", "Against"), rows)]
