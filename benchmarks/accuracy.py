@@ -16,6 +16,7 @@ from gapmend.algorithms import (
     AutoRasters,
     AutoStations,
     Cutoff,
+    Flags,
     InputError,
     Options,
     Panel,
@@ -232,6 +233,40 @@ def situations() -> None:
         row(name, *cells)
 
 
+def _last_two_years_only(data: Panel, one_in: int) -> Bools:
+    """All but the last two years, at one station in so many of those that have both parts."""
+    seen = ~np.isnan(data.values)
+    earlier = data.times <= data.times[-1] - np.timedelta64(730, "D")
+    suitable = np.flatnonzero((seen[~earlier].mean(axis=0) > 0.7) & (seen[earlier].mean(axis=0) > 0.3))
+    count = min(max(seen.shape[1] // one_in, 1), len(suitable))
+    chosen = np.isin(np.arange(seen.shape[1]), np.random.default_rng(2027).choice(suitable, count, replace=False))
+    return seen & earlier[:, None] & chosen
+
+
+def extension() -> None:
+    """Records of two years, extended. The width is over that of the one band that holds 90% of the errors."""
+    head("set", "short records", "untested", "coverage", "width ÷ needed", "RMSE", "as validation gave it")
+    networks = {name: (panel(name), 6) for name in ("murray_darling", "de_pm10", "colorado_ppt", "danube_discharge")}
+    for column in ("temperature", "rain", "flow"):
+        networks[f"french_rivers, {column}"] = variable("french_rivers", column), 2
+    for name, (data, one_in) in networks.items():
+        hidden = _last_two_years_only(data, one_in)
+        result = fill(data.without(np.flatnonzero(hidden)), AutoStations())
+        errors = (result.filled - data.values)[hidden]
+        # A fill without an interval counts as missed.
+        held = ((result.lower <= data.values) & (data.values <= result.upper))[hidden]
+        width = np.nanmean((result.upper - result.lower)[hidden]) / (2 * np.nanquantile(np.abs(errors), 0.9))
+        row(
+            name,
+            f"{hidden.any(axis=0).sum()} of {len(data.stations)}",
+            f"{Flags.UNTESTED.is_set(result.flags)[hidden].mean():.1%}",
+            f"{held.mean():.1%}",
+            f"{width:.2f}",
+            float(np.sqrt(np.nanmean(errors**2))),
+            result.validation.scores.rmse if result.validation else np.nan,
+        )
+
+
 def bad_readings() -> None:
     """The suspects in each network as it stands, and the RMSE when 0.2% of its values are multiplied by 100."""
     head("set", "suspects", "RMSE", "with bad readings")
@@ -290,5 +325,15 @@ def _held(result: Any, truth: Floats) -> Array:
 
 if __name__ == "__main__":
     run_parts(
-        records, stations, rasters, station_coverage, raster_coverage, twins, situations, bad_readings, strays, breaks
+        records,
+        stations,
+        rasters,
+        station_coverage,
+        raster_coverage,
+        twins,
+        situations,
+        extension,
+        bad_readings,
+        strays,
+        breaks,
     )

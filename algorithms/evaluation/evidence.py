@@ -68,8 +68,13 @@ class Evidence:
     greatest: Floats
 
     @classmethod
-    def gather(cls, data: Dataset, cells: Cells, estimate: Estimate, progress: Progress) -> Evidence:
-        """Collect the evidence on some cells from the data that their estimates were made from."""
+    def gather(
+        cls, data: Dataset, cells: Cells, estimate: Estimate, progress: Progress, extended: Cells | None = None
+    ) -> Evidence:
+        """Collect the evidence on some cells from the data that their estimates were made from.
+
+        In a trial, ``extended`` are those of its :class:`Fold`.
+        """
         around = data.surroundings(cells, progress)
         centre = around.pop("centre")
         scale = around.pop("scale")
@@ -78,13 +83,25 @@ class Evidence:
         lengths = data.gap_lengths(cells)
         by_fallback = estimate.notes >= FIRST_FALLBACK
         traits, extent = data.situations(cells)
-        other_season = has_trait(traits, Trait.OTHER_SEASON)
-        situation = [other_season, has_trait(traits, Trait.BEYOND_RECORD), has_trait(traits, Trait.ALONE)]
+        far = np.isin(cells, [] if extended is None else extended)
+        traits[far] = traits[far] & ~np.uint8(Trait.OTHER_SEASON) | np.uint8(Trait.BEYOND_RECORD)
+        extent[far] = np.inf
+        other_season, beyond, alone = (
+            has_trait(traits, trait) for trait in (Trait.OTHER_SEASON, Trait.BEYOND_RECORD, Trait.ALONE)
+        )
+        log_lengths = np.log(lengths)
         of_stations = isinstance(data, Panel)
         event = time
         if of_stations:
             gap_end = np.where(other_season, 0, flanks(data.matrix, cells)[1])
             event = _station_events(data.matrix, time, place, gap_end)
+            # The error of an extension grows with the distance in a way of its own, and the gap's length is no matter.
+            extending = beyond & ~alone
+            # A deeper cut leaves less to learn from, which must not pass for such growth.
+            distance = np.where(far, np.minimum(around["distance"], np.log(_LONG_GAP)), around["distance"])
+            around["distance"] = np.where(extending, 0, distance)
+            around["distance from the record"] = np.where(extending, distance, 0)
+            log_lengths[extending] = 0
         return cls(
             estimate=estimate.values,
             scale=scale,
@@ -93,7 +110,7 @@ class Evidence:
             station=place if of_stations else np.zeros_like(cells),
             event=event,
             features=np.column_stack(
-                [level, np.log(lengths), estimate.spread, by_fallback, *around.values(), *situation]
+                [level, log_lengths, estimate.spread, by_fallback, *around.values(), other_season, beyond, alone]
             ),
             traits=traits,
             extent=extent,

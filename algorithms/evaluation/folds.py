@@ -24,11 +24,15 @@ class Fold:
 
     ``surplus`` are scored cells beyond the share that their situation has among the real gaps. They
     serve the intervals, and stay out of the overall scores.
+
+    ``extended`` are hidden cells at a cut end of a short record that could spare no more. They stand for
+    the fills at any distance from such a record, even if the cut took the only year of their season.
     """
 
     hidden: Cells
     scored: Cells
     surplus: Cells = field(default_factory=lambda: np.zeros(0, np.int64))
+    extended: Cells = field(default_factory=lambda: np.zeros(0, np.int64))
 
 
 def first_groups(cells: Ints, group: Array, most: int, rng: np.random.Generator) -> Ints:

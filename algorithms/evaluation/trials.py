@@ -92,7 +92,7 @@ def run_trials(
         request = replace(trial.request, level=options.level if trial.number in with_intervals else None)
         estimate = predict(shown, methods[trial.number], options, request, watch)
         time, place = shown.locate(request.cells)
-        evidence = Evidence.gather(shown, request.cells, estimate, watch)
+        evidence = Evidence.gather(shown, request.cells, estimate, watch, folds[trial.number].extended)
         return Trial(
             time=time,
             place=place,

@@ -1,12 +1,13 @@
 """Validation's folds, widened to the situations that a network's real gaps are in.
 
 Moving gaps along time never takes a whole season from a station, nor the end of its record, and may miss
-a rare long gap or outage. Those are made on purpose, at stations that have the values.
+a rare long gap or outage. Those are made on purpose, at stations that have the values. A short record is also
+tried on itself (:mod:`.overlaps`).
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,14 +21,18 @@ from ..data.situations import FEW_VALUES, Trait, has_trait, other_seasons
 from ..data.stack import Stack
 from .folds import FEW_FOLDS, Fold
 from .hiding import LARGE_NETWORK, make_folds
+from .overlaps import LEAST_CUT, Overlaps
 from .raster_folds import raster_folds
+from .shares import counted_cells
 
 #: In each fold and situation, one station in so many loses values: enough to test, too few to thin the network.
 _ONE_STATION_IN = 6
 #: They are as many as half of the stations that are really in that situation, within these limits.
 _STATION_LIMITS = 3, 12
-#: At least so many steps are cut from a record's end, so that a few folds hold enough values.
-_LEAST_CUT = 8
+#: With plenty of stations, cutting the short records takes about this share of a fold's values at most.
+_MOST_CUT_SHARE = 0.03
+#: A station stands in for one that has company only if it would be alone at no more than this share of its steps.
+_MOST_ALONE = 0.2
 #: So many of the values that one station loses are scored. Their errors are alike, so more would tell little.
 _SCORED_EACH = 250
 #: A gap or an outage is rare if the folds hold fewer than so many of half its length.
@@ -79,7 +84,7 @@ def validation_folds(data: Dataset, gaps: Cells, options: Options, all_folds: bo
     if not all_folds and len(varies) >= _PLENTY_OF_STATIONS and len(folds[0].scored) >= _PLENTY_OF_VALUES:
         folds = folds[:FEW_FOLDS]
     widener = _Widener(data, gaps, traits, folds, np.random.default_rng([options.seed, 6]))
-    return [widener.widened(fold, float(apart.mean())) for fold in folds]
+    return widener.widened(folds)
 
 
 def _enough_folds(data: Panel, gaps: Cells, options: Options) -> list[Fold]:
@@ -106,6 +111,9 @@ class _Widener:
         self._unscored = self._present & (data.ranges > 0)
         for fold in folds:
             self._unscored.ravel()[fold.scored] = False
+        #: Where the fold at hand still has values.
+        self._left = self._present.copy()
+        self._overlaps = Overlaps(self._present)
         self._other_seasons = other_seasons(self._present, data.times)
         self._lost_a_season = np.zeros(self._stations, bool)
         #: For the start and for the end of each record, the steps that earlier folds have cut.
@@ -113,7 +121,9 @@ class _Widener:
 
         self._seasonal_gaps = gaps[has_trait(traits, Trait.OTHER_SEASON) & ~has_trait(traits, Trait.FEW_VALUES)]
         self._outer_gaps = gaps[has_trait(traits, Trait.BEYOND_RECORD) & ~has_trait(traits, Trait.FEW_VALUES)]
+        self._accompanied_gaps = self._outer_gaps[self._present.any(axis=1)[self._outer_gaps // self._stations]]
         inner = ~has_trait(traits, Trait.BEYOND_RECORD | Trait.OTHER_SEASON)
+        self._inner_gaps = gaps[inner]
         hidden = [self._mask(fold.hidden) for fold in folds]
         scored = [self._mask(fold.scored) for fold in folds]
         self._rare_gap = _rare_length(self._mask(gaps[inner]), scored)
@@ -126,36 +136,63 @@ class _Widener:
         mask.ravel()[cells] = True
         return mask
 
-    def widened(self, fold: Fold, share_apart: float) -> Fold:
-        """The fold with more situations. ``share_apart`` of the real gaps lie beyond a record or in another season."""
+    def widened(self, folds: list[Fold]) -> list[Fold]:
+        """The folds with more situations. What the scores do not need for the real gaps' shares is their surplus."""
+        wider, situations = zip(*(self._widen(fold) for fold in folds))
+        counted = counted_cells(
+            [_joined(cells) for cells in zip(*situations)],
+            [self._inner_gaps, self._seasonal_gaps, self._outer_gaps],
+            self._stations,
+            self._rng,
+        )
+        return [replace(fold, surplus=np.setdiff1d(fold.scored, counted)) for fold in wider]
+
+    def _widen(self, fold: Fold) -> tuple[Fold, list[Cells]]:
+        """One fold with more situations; and what it scores in ordinary gaps, in other seasons and beyond a record."""
         # In a large network a fold scores a few districts, so that only their models need fitting.
         stations = (
             np.unique(fold.scored % self._stations) if self._stations > LARGE_NETWORK else np.arange(self._stations)
         )
         free = self._rng.permutation(stations[self._unscored[:, stations].any(axis=0)]).tolist()
+        self._left = self._present.copy()
+        own_ends, extended = self._cut_overlaps(free)
+        if len(self._accompanied_gaps) == len(self._outer_gaps):
+            fold = self._sparing_last_values(fold)
         seasons = self._take(free, self._seasonal_gaps, self._lose_season)
-        ends = self._take(free, self._outer_gaps, self._lose_end)
+        ends = own_ends + self._take(free, self._outer_gaps, self._lose_end)
         rare = self._take(free, None, self._lose_long_run) if self._rare_gap else []
         if self._rare_outage and self._stations > 1:
             rare += self._outages()
 
         hidden = np.unique(np.concatenate([fold.hidden, *(lost for lost, _ in seasons + ends + rare)]))
         seasonal, outer, seldom = (_joined([own for _, own in losses]) for losses in (seasons, ends, rare))
-        seasonal_share = (
-            share_apart * len(self._seasonal_gaps) / max(len(self._seasonal_gaps) + len(self._outer_gaps), 1)
-        )
-        counted = self._in_proportion(
-            [fold.scored, seasonal, outer], [1 - share_apart, seasonal_share, share_apart - seasonal_share]
-        )
         scored = np.sort(np.concatenate([fold.scored, seasonal, outer, seldom]))
-        return Fold(hidden, scored, np.setdiff1d(scored, counted))
+        ordinary = fold.scored[self._left.ravel()[fold.scored]]
+        return Fold(hidden, scored, extended=extended), [ordinary, seasonal, outer]
 
-    def _in_proportion(self, cells: list[Cells], shares: list[float]) -> Cells:
-        """As many cells of each situation as keeps the real gaps' shares among those that have any."""
-        totals = [len(own) / share for own, share in zip(cells, shares) if len(own) and share > 0]
-        if not totals:
-            return cells[0]
-        return _joined([self._rng.permutation(own)[: round(share * min(totals))] for own, share in zip(cells, shares)])
+    def _sparing_last_values(self, fold: Fold) -> Fold:
+        """The fold without the values that are all that a cut record can be filled from."""
+        emptied = (self._left != self._present).any(axis=1) & ~(self._left & ~self._mask(fold.hidden)).any(axis=1)
+        spared = (self._left & emptied[:, None]).ravel()
+        return Fold(fold.hidden[~spared[fold.hidden]], fold.scored[~spared[fold.scored]])
+
+    def _cut_overlaps(self, free: list[int]) -> tuple[list[tuple[Cells, Cells]], Cells]:
+        """Let short records among the ``free`` lose an end of their overlap. Also give the cells of the full cuts."""
+        room = _MOST_CUT_SHARE * self._present.sum() if self._stations >= _PLENTY_OF_STATIONS else np.inf
+        examples = self._accompanied_gaps
+        taken, extended = [], []
+        for example in self._rng.choice(examples, min(len(examples), _STATION_LIMITS[1])).tolist():
+            if room <= 0 or example % self._stations not in free:
+                continue
+            if cut := self._overlaps.cut(example, self._left, room):
+                scored = _joined([self._score(own) for own in cut.new if own[0] % self._stations in free])
+                taken.append((cut.hidden, scored))
+                extended += [cut.hidden] if cut.is_full else []
+                self._left.ravel()[cut.hidden] = False
+                room -= len(cut.hidden)
+                cut_stations = set((cut.hidden % self._stations).tolist())
+                free[:] = [station for station in free if station not in cut_stations]
+        return taken, _joined(extended)
 
     def _take(self, free: list[int], examples: Cells | None, lose: Callable[[int], Loss]) -> list[tuple[Cells, Cells]]:
         """Let some of the ``free`` stations lose values as the station of one of the ``examples`` did."""
@@ -165,11 +202,18 @@ class _Widener:
         count = min(int(np.clip(really // 2, *_STATION_LIMITS)), max(self._stations // _ONE_STATION_IN, 1))
         taken = []
         for _ in range(count):
-            loss = lose(0 if examples is None else int(self._rng.choice(examples)))
+            example = 0 if examples is None else int(self._rng.choice(examples))
+            loss = lose(example)
+            # If other stations fill the example, the last one that has the values cannot stand in for it.
+            needs_company = examples is not None and self._present[example // self._stations].any()
+            is_last = (self._left.sum(axis=1) == 1) & needs_company
             for station in free:
                 lost, wanted = loss(station)
+                if np.count_nonzero(is_last[lost] & self._left[lost, station]) > _MOST_ALONE * len(lost):
+                    continue
                 if len(scored := self._score(wanted * self._stations + station)):
                     taken.append((lost[self._present[lost, station]] * self._stations + station, scored))
+                    self._left[lost, station] = False
                     free.remove(station)
                     break
         return taken
@@ -219,7 +263,7 @@ class _Widener:
             # Each fold cuts further in than the one before, and scores the steps that it adds.
             earlier = self._cut[at_end, station]
             kept = max(min(record[model], record[station] // 2), FEW_VALUES)
-            length = min(max(lacking, _LEAST_CUT), record[station] - kept - earlier)
+            length = min(max(lacking, LEAST_CUT), record[station] - kept - earlier)
             if not suitable[station] or length < 1:
                 return _NOTHING
             self._cut[at_end, station] += length
@@ -256,7 +300,7 @@ class _Widener:
         return taken
 
 
-def _joined(parts: list[Cells]) -> Cells:
+def _joined(parts: Sequence[Cells]) -> Cells:
     return np.concatenate([np.zeros(0, np.int64), *parts])
 
 

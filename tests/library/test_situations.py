@@ -107,6 +107,50 @@ def test_a_gap_longer_than_any_tried_gets_a_wide_interval():
     assert ((result.lower <= truth) & (truth <= result.upper)).iloc[100:200, 0].mean() > 0.85
 
 
+def short_records(seed, days):
+    """One long record, and three short ones that are close to each other and 0.6 °C from it."""
+    rng = np.random.default_rng(seed)
+    long = 10 - 8 * np.cos(np.arange(2500)[:, None] / 58.13) + 3 * networks.weather(rng, 2500, 1, 0.7)
+    short = long + rng.normal(0, 0.6, (2500, 1)) + rng.normal([1, 2, -1], 0.1, (2500, 3))
+    truth = pd.DataFrame(np.hstack([long, short]).round(2), pd.date_range("2001", periods=2500))
+    table = truth.copy()
+    table.iloc[:-days, 1:] = np.nan
+    return table, truth
+
+
+@pytest.mark.parametrize("days, largest_error, widest", [(730, 0.7, 1.5), (370, 0.8, 2.5)])
+def test_short_records_are_extended_from_one_long_one_and_tested_on_their_overlap(days, largest_error, widest):
+    table, truth = short_records(0, days)
+    result, _ = filled(table, AutoStations(), Options(threads=1))
+    gaps = table.isna().to_numpy()
+    errors = (result.filled - truth.to_numpy())[gaps]
+    assert np.sqrt(np.mean(errors**2)) < largest_error
+    assert result.untested_count == 0
+    assert ((result.lower <= truth) & (truth <= result.upper)).to_numpy()[gaps].mean() > 0.85
+    assert np.mean((result.upper - result.lower)[gaps]) < widest * 2 * np.quantile(np.abs(errors), 0.9)
+    assert 0.55 < result.validation.scores.rmse < 0.6 * widest
+
+
+def test_two_records_that_overlap_in_the_middle_keep_some_of_it_in_every_fold():
+    table = short_records(0, 1500)[0].iloc[:, :2].copy()
+    table.iloc[1400:, 0] = np.nan
+    data = Panel.from_frame(table)
+    folds = validation_folds(data, data.gaps(PLAIN), PLAIN)
+    assert all((~np.isnan(data.without(fold.hidden).values)).all(axis=1).sum() >= 80 for fold in folds)
+    assert filled(table, Svd(1))[0].untested_count == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_scores_weigh_the_stations_as_the_real_gaps_do(seed):
+    table = short_records(seed, 1500)[0]
+    table.iloc[[100, 900], 0] = table.iloc[1500:1700, 1] = table.iloc[:2000, 3] = np.nan
+    data = Panel.from_frame(table)
+    folds = validation_folds(data, data.gaps(PLAIN), replace(PLAIN, seed=seed))
+    counted = np.concatenate([np.setdiff1d(fold.scored, fold.surplus) for fold in folds])
+    real = table.isna().sum().to_numpy()
+    assert np.bincount(counted % 4) / len(counted) == pytest.approx(real / real.sum(), abs=0.03)
+
+
 def test_fills_beyond_a_record_are_counted_apart():
     table = networks.flow(np.random.default_rng(1), 3)
     table.iloc[:30, 0] = table.iloc[-12:, 1] = table.iloc[50:55, 2] = np.nan

@@ -237,6 +237,7 @@ def test_the_correction_is_used_only_if_it_helps(learnable):
         values=values,
         unit=ones,
         distance=ones,
+        beyond=np.zeros(count, bool),
         unexplained=ones / 2,
         spread=ones,
         lags=ones,

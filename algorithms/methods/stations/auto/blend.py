@@ -59,6 +59,18 @@ def _gates(candidates: Candidates) -> Floats:
     return np.array([np.ones(len(far)), far - 0.5, candidates.unexplained - 0.5])
 
 
+def _remoteness(candidates: Candidates) -> Floats:
+    """From 0 within a station's record or near it, to 1 where its own values say no more."""
+    return np.where(candidates.beyond, (np.log(candidates.distance) - _FAR_LOG_DISTANCE + 1).clip(0, 1), 0.0)
+
+
+def _without_own_values(candidates: Candidates) -> Candidates:
+    """With the main model in place of those that would carry a station's last value on for years."""
+    values = candidates.values.copy()
+    values[[Model.SMOOTHED, Model.LINE]] = values[Model.MAIN]
+    return replace(candidates, values=values)
+
+
 def _alone(candidates: Candidates) -> Bools:
     """The cells at whose step no other station has a value."""
     return np.asarray(candidates.unexplained > 1 - 1e-9)
@@ -155,6 +167,8 @@ class Blend:
         β, which corrects them according to the cell's situation: with other stations at its step, and without.
     correction : Correction, optional
         What a small neural network adds.
+    remote : Blend, optional
+        The linear blend for cells far beyond their station's record.
     harmed : tuple of int
         The classes of distance from a station's values in which a cell does without its drivers.
     threshold, gain : float
@@ -166,6 +180,7 @@ class Blend:
     start: Floats | None = None
     slopes: Floats | None = None
     correction: Correction | None = None
+    remote: Blend | None = None
     harmed: tuple[int, ...] = ()
     threshold: float = 0.0
     gain: float = 1.0
@@ -179,6 +194,8 @@ class Blend:
             fills += candidates.unit * (by_gate * _gates(candidates)).sum(axis=0)
         if self.correction is not None:
             fills += self.correction(candidates, fills)
+        if self.remote is not None and len(far := np.flatnonzero(share := _remoteness(candidates))):
+            fills[far] += share[far] * (self.remote(_without_own_values(candidates.take(far))) - fills[far])
         if self.harmed:
             plain = _driven(candidates) & np.isin(length_classes(candidates.distance), self.harmed)
             fills[plain] = candidates.values[Model.WITHOUT_DRIVERS, plain]
@@ -187,8 +204,19 @@ class Blend:
         return np.minimum(fills, candidates.ceiling)
 
     @classmethod
-    def learn(cls, candidates: Candidates, truth: Floats, time: Ints, intermittent: bool, progress: Progress) -> Blend:
-        """The blend that best gives the ``truth`` of hidden cells, which lie at the steps ``time``."""
+    def learn(
+        cls,
+        candidates: Candidates,
+        truth: Floats,
+        time: Ints,
+        intermittent: bool,
+        progress: Progress,
+        extending: bool = False,
+    ) -> Blend:
+        """The blend that best gives the ``truth`` of hidden cells, which lie at the steps ``time``.
+
+        ``extending`` tells that it is also to fill beyond some station's record.
+        """
         # A cell that must stay dry gets nothing from any weights.
         free = candidates.ceiling > 0
         if free.sum() < LEAST_VALUES:
@@ -196,9 +224,9 @@ class Blend:
         candidates, truth, time = candidates.take(free), truth[free], time[free]
         loss = Loss.at(time, squared_only=intermittent)
 
-        start = _learn_start(candidates, truth, loss)
-        errors = (truth - start @ candidates.values) / candidates.unit
-        blend = cls(intermittent, start, _slopes_by_company(candidates, errors, time, loss))
+        blend = cls._linear(candidates, truth, time, loss)
+        if extending and not intermittent:
+            blend = replace(blend, remote=cls._linear(_without_own_values(candidates), truth, time, loss))
         progress(0.5)
         if len(candidates.clues) and not intermittent:
             correction = Correction.learn(candidates, blend(candidates), truth, time, loss, progress.part(0.5, 1))
@@ -208,6 +236,12 @@ class Blend:
         if intermittent:
             return blend._with_dry_steps(blend(candidates) / candidates.unit, truth / candidates.unit)
         return blend
+
+    @classmethod
+    def _linear(cls, candidates: Candidates, truth: Floats, time: Ints, loss: Loss) -> Blend:
+        start = _learn_start(candidates, truth, loss)
+        errors = (truth - start @ candidates.values) / candidates.unit
+        return cls(loss.squared_only, start, _slopes_by_company(candidates, errors, time, loss))
 
     def _with_dry_steps(self, fills: Floats, truth: Floats) -> Blend:
         """The blend with the threshold that makes as many fills dry as the truth is. Both are in deviations."""

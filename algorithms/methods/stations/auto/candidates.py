@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ....basics.arrays import Array, Cells, Floats, Ints
+from ....basics.arrays import Array, Bools, Cells, Floats, Ints
 from ....basics.gaps import flanks
 
 
@@ -94,6 +94,8 @@ class Candidates:
         s: the standard deviation of the cell's station, in the data's units; above 0.
     distance : cells
         d: the steps to the station's nearest value.
+    beyond : cells
+        Whether it lies before the station's first value or after its last.
     unexplained : cells
         q: the share of the anomaly's deviation that the other stations leave open, from 0 to 1.
     spread : cells
@@ -109,6 +111,7 @@ class Candidates:
     values: Floats
     unit: Floats
     distance: Ints
+    beyond: Bools
     unexplained: Floats
     spread: Floats
     lags: Ints

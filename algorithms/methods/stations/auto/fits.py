@@ -55,6 +55,8 @@ class Fits:
         self._size = anomalies.shape[1]
         self._present = np.where(np.isnan(anomalies), 0.0, 1.0)
         self._empty_step = ~self._present.any(axis=1)
+        # The residual of a station that is alone is its whole anomaly, which is neither a drift nor a wild step.
+        self._in_company = self._present.sum(axis=1, keepdims=True) > 1
         self._memory = memory(anomalies)
         fitting, self._smoothing, self._lagging, self._by_epoch = progress.parts(
             *(_COSTS_WITH_LAGS if self._order() else _COSTS_WITHOUT_LAGS)
@@ -63,7 +65,9 @@ class Fits:
 
     def volatility(self) -> Floats:
         """κ(t) of the same-time model's residuals."""
-        squares = self.same_time.residuals**2 * np.linalg.inv(self.same_time.covariance).diagonal()
+        covariance = self.same_time.covariance
+        precision = np.where(self._in_company, np.linalg.inv(covariance).diagonal(), 1 / covariance.diagonal())
+        squares = self.same_time.residuals**2 * precision
         return _volatility(squares, self._present)[:, 0]
 
     def quick_fill(self, seed: int) -> Floats:
@@ -80,12 +84,12 @@ class Fits:
         ``other`` holds the anomalies on the second power.
         """
         completed = self._same_time_fill()
-        drift = self._mean_residual(_DRIFT_SPAN, _DRIFT_DAMPING) if self._size > 1 else np.zeros(completed.shape)
+        drift = self._mean_residual(self._present * self._in_company, _DRIFT_SPAN, _DRIFT_DAMPING)
         same_time = completed[time, station]
         estimates = {
             Model.NORMALS: np.zeros(len(time)),
             Model.SAME_TIME: same_time,
-            Model.RECENT: same_time + self._mean_residual(_RECENT_SPAN, _RECENT_DAMPING)[time, station],
+            Model.RECENT: same_time + self._mean_residual(self._present, _RECENT_SPAN, _RECENT_DAMPING)[time, station],
             Model.SMOOTHED: same_time,
         }
         if self._memory >= LEAST_MEMORY:
@@ -121,9 +125,9 @@ class Fits:
             ends = np.where(empty, np.nan, self.same_time.completed - self.same_time.residuals)
         return np.where(empty, bridged(ends, self._memory), self.same_time.completed)
 
-    def _mean_residual(self, span: float, damping: float) -> Floats:
-        """Each station's running mean of the same-time model's residuals."""
-        return nearby(self.same_time.residuals, span) / (nearby(self._present, span) + damping)
+    def _mean_residual(self, used: Floats, span: float, damping: float) -> Floats:
+        """Each station's running mean of the same-time model's residuals, over the cells where ``used`` is 1."""
+        return nearby(used * self.same_time.residuals, span) / (nearby(used, span) + damping)
 
     def _lagged_fills(self, other: Floats, start: Floats, drift: Floats, order: int, seed: int) -> dict[Model, Floats]:
         """The completed anomalies under the variants of the lagged model. ``DRIFT`` still lacks the drift."""

@@ -118,7 +118,8 @@ class AutoStations(Method[Panel]):
         candidates = Candidates.joined([own_candidates for _, own_candidates in parts])
         truth = data.values.ravel()[cells]
         time, _ = data.locate(cells)
-        blend = Blend.learn(candidates, truth, time, choices.blend.intermittent, learning)
+        extending = options.extend and bool(np.isnan(data.values[[0, -1]]).any())
+        blend = Blend.learn(candidates, truth, time, choices.blend.intermittent, learning, extending)
         choices = replace(choices, blend=blend, with_clues=blend.correction is not None)
         tables = [choices_table(data, choices, lags=int(candidates.lags.max(initial=0)), hidden=len(cells))]
         if len(cells) >= LEAST_VALUES and not self.brief:

@@ -161,6 +161,7 @@ def estimate_cluster(record: ClusterData, choices: Choices, cells: Cells, seed: 
         values=values,
         unit=unit,
         distance=gap.distance,
+        beyond=(gap.before < 0) | (gap.after == len(series)),
         unexplained=unexplained,
         spread=np.log(spread),
         lags=np.full(len(cells), plain.lags),
