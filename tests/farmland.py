@@ -43,11 +43,11 @@ def _crop(rng, days):
     return green
 
 
-def farmland(rng, mown=True, leaky=True, count=73, side=48, step=5, event=None):
+def farmland(rng, mown=True, leaky=True, count=73, side=48, step=5, event=None, field_size=110):
     """Fields under clouds. A ``leaky`` mask misses thin cloud and shadows; ``event`` changes the ground in place."""
     days = step * np.arange(count) + 60
     shape = side, side
-    centres = rng.uniform(0, side, (side * side // 110, 2))
+    centres = rng.uniform(0, side, (side * side // field_size, 2))
     field = spatial.cKDTree(centres).query(np.indices(shape).reshape(2, -1).T)[1].reshape(shape)
     green = np.array([(_meadow if mown else _crop)(rng, days) for _ in centres]).T[:, field]
     green = (green * (0.93 + 0.04 * smooth_noise(shape, 1.5, rng))).clip(0, 1)

@@ -10,6 +10,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...basics.arrays import Array, Bools, Floats, ceiling_division, mean_of_present
+from ...basics.filters import square_sums
+from ...basics.flags import Flags
 from ...data.quantities import Quantity
 from .reference import FAR_FROM_CLOUD, LARGEST, Expected, Reference, Trusted
 
@@ -21,6 +23,9 @@ _MEDIAN_SAMPLE = 4000
 _EVEN_SHARES = (np.arange(_MEDIAN_SAMPLE) + 0.5) * (np.sqrt(5) - 1) / 2 % 1
 #: Levels and pattern are fitted in turn so many times, by which the levels have settled.
 _LEVEL_ROUNDS = 3
+#: What is left of a scene is a remnant where that is less than this share of the ground within so many pixels.
+_LEAST_LEFT = 0.35
+REMNANT_REACH = 16
 
 
 @dataclass(eq=False)
@@ -53,6 +58,7 @@ class Scenes:
     reference: Reference
     colour: str = ""
     bands: dict[str, Scenes] = field(default_factory=dict)
+    _last: tuple[int, Expected] | None = None
 
     @cached_property
     def anomalies(self) -> Array:
@@ -76,11 +82,24 @@ class Scenes:
 
     @cached_property
     def _trusted(self) -> Trusted:
-        return Trusted.of(self.values, self.distance)
+        return Trusted.of(self.values, np.where(Flags.SPIKE.is_set(self.flags), np.uint8(0), self.distance))
 
     def expected(self, image: int) -> Expected:
         """What the other dates say of an image."""
-        return self.reference.expected(self._trusted, image)
+        if self._last is None or self._last[0] != image:  # the checks often ask for one image several times
+            self._last = image, self.reference.expected(self._trusted, image)
+        return self._last[1]
+
+    def excess(self, image: int) -> Array:
+        """How far an image lies above all that the other dates say, or below it, in units of the noise."""
+        return np.asarray(self.expected(image).excess(self.values[image]) / self.reference.noise)
+
+
+def with_remnants(found: Bools, seen: Bools, ground: Bools) -> Bools:
+    """An image's cloudy pixels, and what little they leave of it: that would steer the fill of all the rest."""
+    left, lost, whole = (square_sums(part, REMNANT_REACH) for part in (seen & ~found, seen & found, ground))
+    little = (left < _LEAST_LEFT * whole) & (lost > left / 2)
+    return np.asarray(seen & (found | little))
 
 
 def cloud_distances(values: Array) -> Array:

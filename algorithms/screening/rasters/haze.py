@@ -1,4 +1,4 @@
-"""Find haze: pixels on the rims of clouds that the mask has missed.
+"""Find haze: patches on the rims of clouds that the mask has missed, whatever the level of their date.
 
 A flood or a harvest does not care where the clouds are. So pixels are judged only in a stack whose
 outliers crowd on the rims of its gaps, and nearly all on one side.
@@ -24,6 +24,7 @@ from .anomalies import (
     lag_deviation,
     median_and_deviation,
 )
+from .rims import rim_steps, some_of, with_rims
 from .spikes import SPIKE_REACH
 
 #: The widest rim that is looked for, in pixels.
@@ -45,6 +46,12 @@ _LEAST_EXCESS = 4
 _LEAST_PIXELS = 100
 #: Haze must show on so many dates. On fewer, a real change may have lain beside a cloud by chance.
 _LEAST_DATES = 3
+#: The steps towards the clouds must lean one way by so many standard errors, which chance does once in a hundred.
+_LEAST_STANDARD_ERRORS = 2.3
+#: A step of less than this share of the noise leans neither way.
+_LEAST_STEP = 0.5
+#: Fewer dates with a rim could not show that.
+_LEAST_RANKED = 8
 #: In a hazy stack, a rim pixel is a suspect if it departs from the ground beside it by this many deviations.
 _HAZE_DEVIATIONS = 2.5
 
@@ -76,12 +83,15 @@ class Haze(Check[Scenes]):
     def learn(cls, sample: Scenes, progress: Progress) -> Haze | None:
         if sample.quantity.intermittent:  # rain does lie beside the gaps that it causes
             return None
+        if sample.colour and sample.bands.keys() >= {"red", "nir"}:  # their NDVI is judged, which snow upsets less
+            return None
         anomalies, gaps = sample.anomalies, sample.clouds
         if np.count_nonzero(gaps.any(axis=(1, 2))) < _LEAST_DATES:
             return None
         pixels, outliers = _ring_counts(anomalies, _rings(gaps, ~np.isnan(anomalies), progress), progress)
         for sign in (-1,) if sample.quantity.heavy_tailed else (-1, 1):
-            if width := _haze_width(pixels, outliers[sign], outliers[-sign]):
+            width = _haze_width(pixels, outliers[sign], outliers[-sign])
+            if width and _steps_towards_clouds(sample, sign, progress):
                 inner, offsets = _levelled(anomalies, _rims(gaps, width))
                 deviations = [
                     lag_deviation(own - (low + high) / 2, width + 1)
@@ -113,6 +123,22 @@ class Haze(Check[Scenes]):
             threshold = self.thresholds[image]
             hazy[image] &= (in_space > threshold) & (in_time > threshold / 2)
         return hazy
+
+
+def _steps_towards_clouds(sample: Scenes, sign: int, progress: Progress) -> bool:
+    """Whether the rims lean this way from date to date. A few harvests beside a cloud also crowd them with outliers."""
+    means = []
+    for image in some_of(with_rims(sample)):
+        progress.check()
+        if len(steps := sign * rim_steps(sample, image, sample.distance[image])):
+            means.append(steps.clip(*np.quantile(steps, [0.05, 0.95])).mean())
+    if len(means) < _LEAST_RANKED:
+        return True
+    # Wilcoxon's signed ranks, as a cloudy scene in a reference makes wild steps.
+    ranks = np.argsort(np.argsort(np.abs(means))) + 1
+    return bool(
+        ranks @ (np.sign(means) * (np.abs(means) > _LEAST_STEP)) > _LEAST_STANDARD_ERRORS * np.sqrt(ranks @ ranks)
+    )
 
 
 def _rims(gaps: Bools, width: int) -> Bools:

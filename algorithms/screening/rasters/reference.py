@@ -38,8 +38,9 @@ _ROUNDING = 1e-6
 _LEARNING_PIXELS = 1000
 #: A value is odd if it lies so many times the noise beyond all three means.
 ODD = 3
-#: What is clear of a scene is a sliver if it is less than this share.
-SLIVER_SHARE = 0.25
+#: Events that befall this share of the trusted values are usual for the ground, and may be this much larger.
+_EVENT_SHARE = 0.025
+_BEYOND_EVENTS = 1.5
 
 
 class Trusted(NamedTuple):
@@ -82,6 +83,8 @@ class Reference:
         The usual time between two dates.
     noise : float
         How far trusted values usually lie beyond the three means, when they do; NaN if that is not known.
+    furthest : float
+        So many times the noise is about as far as the ground itself goes beyond them, as when a meadow is mown.
     """
 
     dates: Array
@@ -89,6 +92,7 @@ class Reference:
     trust: Floats
     step: float
     noise: float = np.nan
+    furthest: float = np.nan
 
     @classmethod
     def learn(cls, values: Array, distance: Array, dates: Array, progress: Progress) -> Reference:
@@ -115,7 +119,8 @@ class Reference:
             return first
         noise = float(min(sides))
         odd = np.count_nonzero(np.abs(excess) > ODD * noise, axis=1) / len(pixels)
-        return replace(first, trust=_trust(clear - odd, clear), noise=noise)
+        furthest = _BEYOND_EVENTS * float(np.nanquantile(np.abs(trusted), 1 - _EVENT_SHARE)) / noise
+        return replace(first, trust=_trust(clear - odd, clear), noise=noise, furthest=furthest)
 
     def expected(self, window: Trusted, image: int) -> Expected:
         """What the other dates of a window say of one image."""

@@ -63,12 +63,14 @@ class CloudyScenes(Check[Scenes]):
     def learn(cls, sample: Scenes, progress: Progress) -> CloudyScenes | None:
         if sample.quantity.intermittent:  # a dry day has no pattern
             return None
+        if not sample.colour and "red" in sample.bands:  # the bands tell a cloud from a harvest, and an index does not
+            return None
         # Spikes and haze would drown the ground's pattern.
         values = np.where(sample.flags > 0, np.nan, sample.values)
         rises = _cloudy(values, sample.dates, sample.levels, progress)
         for image in np.flatnonzero(rises):
-            excess = median_and_deviation(sample.expected(image).excess(values[image]))[0]
-            if excess * np.sign(rises[image]) < ODD * sample.reference.noise or shows_snow(sample, image):
+            excess = np.sign(rises[image]) * median_and_deviation(sample.excess(image))[0]
+            if excess < ODD or shows_snow(sample, image):
                 rises[image] = 0
         if not rises.any():
             return None

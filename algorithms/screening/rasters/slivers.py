@@ -15,14 +15,16 @@ from ...basics.flags import Flags
 from ...basics.progress import Progress
 from ..check import Check
 from .anomalies import Scenes
-from .reference import FAR_FROM_CLOUD, SLIVER_SHARE
+from .reference import FAR_FROM_CLOUD
 
+#: What is clear of a scene is a sliver if it is less than this share of it, and than twice that of its surroundings.
+_SLIVER_SHARE = 0.15
 #: Fewer dates do not show what is usual.
 _LEAST_DATES = 6
 #: A sliver's pixel is judged with all those within so many rows and columns.
 _TOGETHER = 12
-#: This share of them must lie beyond the reference on one side, by so many times the noise. A mown field or a
-#: cold day does not come that far.
+#: This share of them must lie beyond the reference on one side, by so many times the noise, and further than
+#: the ground itself goes.
 _LEAST_SHARE = 0.6
 _FAR_OUT = 8
 
@@ -46,14 +48,15 @@ class Slivers(Check[Scenes]):
 
     def find(self, part: Scenes, progress: Progress) -> Bools:
         found = np.zeros(part.values.shape, bool)
-        for image in np.flatnonzero(part.reference.clear < SLIVER_SHARE):
+        least = max(_FAR_OUT, part.reference.furthest)
+        for image in np.flatnonzero(part.reference.clear < _SLIVER_SHARE):
             progress.check()
             seen = ~np.isnan(part.values[image])
             if not seen.any():
                 continue
-            excess = part.expected(image).excess(part.values[image]) / part.reference.noise
+            excess = part.excess(image)
             around = square_sums(seen, _TOGETHER)
-            alike = np.maximum(*(square_sums(sign * excess > _FAR_OUT, _TOGETHER) for sign in (-1, 1)))
-            is_sliver = around < 2 * SLIVER_SHARE * square_sums(part.ground, _TOGETHER)
+            alike = np.maximum(*(square_sums(sign * excess > least, _TOGETHER) for sign in (-1, 1)))
+            is_sliver = around < 2 * _SLIVER_SHARE * square_sums(part.ground, _TOGETHER)
             found[image] = seen & is_sliver & (alike > _LEAST_SHARE * around)
         return found

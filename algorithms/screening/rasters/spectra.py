@@ -16,8 +16,8 @@ from ...basics.arrays import Array, Bools
 from ...basics.flags import Flags
 from ...basics.progress import Progress
 from ..check import Check
-from .anomalies import Scenes
-from .reference import FAR_FROM_CLOUD, ODD, SLIVER_SHARE
+from .anomalies import REMNANT_REACH, Scenes, with_remnants
+from .reference import FAR_FROM_CLOUD, ODD
 
 _COLOURS = "red", "nir", "swir1"
 #: A cloud's red is this many times the brightest of the three means: under a mask that is known to miss thin
@@ -32,6 +32,8 @@ _GREEN = 3.0
 #: A cloud or a shadow fills a square of this side, and fades out over so many pixels around it.
 _LEAST_SIDE = 5
 _UNSEEN_EDGE = 2
+#: A scene that is less clear than this may show the top of an ice cloud, which has the colours of snow.
+_LEAST_SNOWY = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +52,17 @@ class Spectra(Check[Scenes]):
 
     @property
     def reach(self) -> int:
-        return FAR_FROM_CLOUD + _LEAST_SIDE + _UNSEEN_EDGE
+        return FAR_FROM_CLOUD + _LEAST_SIDE + _UNSEEN_EDGE + REMNANT_REACH
 
     def find(self, part: Scenes, progress: Progress) -> Bools:
         found = np.zeros(part.values.shape, bool)
         for image in np.flatnonzero(part.distance.any(axis=(1, 2))):
             progress.check()
             cores = ndimage.minimum_filter(self._cloud_or_shadow(part, image), _LEAST_SIDE)
-            found[image] = ndimage.maximum_filter(cores, _LEAST_SIDE + 2 * _UNSEEN_EDGE) & (part.distance[image] > 0)
+            if cores.any():
+                seen = part.distance[image] > 0
+                covered = ndimage.maximum_filter(cores, _LEAST_SIDE + 2 * _UNSEEN_EDGE)
+                found[image] = with_remnants(covered, seen, part.ground)
         return found
 
     def _cloud_or_shadow(self, part: Scenes, image: int) -> Bools:
@@ -65,7 +70,7 @@ class Spectra(Check[Scenes]):
         usual_red, usual_nir, usual_swir = (part.bands[colour].expected(image) for colour in _COLOURS)
         rise = red - usual_red.middle
         bright = red > (_THIN_CLOUD if self.leaky else _THICK_CLOUD) * usual_red.high
-        bright &= usual_red.excess(red) > 2 * ODD * part.reference.noise
+        bright &= part.excess(image) > 2 * ODD
         # Soil that dries gains most in the short-wave infrared.
         white = (nir - usual_nir.middle > -_MOST_LOSS * rise) & (swir - usual_swir.middle < rise)
         cloud = bright & white & ~_is_snow(red, swir, usual_swir.high)
@@ -79,8 +84,8 @@ def _is_snow(red: Array, swir: Array, usual_swir: Array) -> Bools:
 
 
 def shows_snow(sample: Scenes, image: int) -> bool:
-    """Whether there are bands to tell that most of an image is snow. A sliver of ice cloud would look the same."""
-    if not sample.bands.keys() >= {"red", "swir1"} or sample.reference.clear[image] < SLIVER_SHARE:
+    """Whether there are bands to tell that most of an image is snow."""
+    if not sample.bands.keys() >= {"red", "swir1"} or sample.reference.clear[image] < _LEAST_SNOWY:
         return False
     red, swir = sample.bands["red"], sample.bands["swir1"]
     snow = _is_snow(red.values[image], swir.values[image], swir.expected(image).high)
