@@ -74,8 +74,8 @@ class Validation:
         Learnt from all folds, for the real fill. ``None`` if too few values could be hidden.
     tested : Tested
         The situations that the trials vouch for.
-    by_situation : dict
-        The scores in each combination of :class:`Trait` bits that was tried.
+    by_situation, naive_by_situation : dict
+        The scores in each combination of :class:`Trait` bits that was tried; and the naive fill's.
     hidden : HiddenValues
         The same values and the surplus, with the evidence on each.
     """
@@ -93,6 +93,7 @@ class Validation:
     tested: Tested
     by_situation: dict[int, Scores]
     hidden: HiddenValues
+    naive_by_situation: dict[int, Scores]
 
     @cached_property
     def scores(self) -> Scores:
@@ -115,8 +116,16 @@ class Validation:
 
     def by_gap_length(self) -> dict[str, Scores]:
         """The method's scores in each class of gap length that occurs."""
+        return {label: self.scores_of(members) for label, members in self.gap_classes().items()}
+
+    def gap_classes(self) -> dict[str, Ints]:
+        """The hidden values in each class of gap length that occurs."""
         classes = length_classes(self.gap_length)
-        return {class_label(int(classes[m[0]])): self.scores_of(m) for m in groups(classes)}
+        return {class_label(int(classes[members[0]])): members for members in groups(classes)}
+
+    def naive_scores_of(self, which: Array) -> Scores:
+        """The naive fill's scores on those of a selection of the hidden values that the method filled."""
+        return score(self.truth[which], np.where(np.isnan(self.estimate[which]), np.nan, self.naive[which]))
 
 
 @single_blas_thread()
@@ -214,6 +223,10 @@ def summarise(trials: Sequence[Trial], options: Options, progress: Progress) -> 
         hidden=HiddenValues(evidence, truth, time, place, fold, quantity).take(filled),
         by_situation={
             int(evidence.traits[members[0]]): score(truth[members], evidence.estimate[members], ends[:, members])
+            for members in groups(evidence.traits)
+        },
+        naive_by_situation={
+            int(evidence.traits[members[0]]): score(truth[members], np.where(filled, naive, np.nan)[members])
             for members in groups(evidence.traits)
         },
     )

@@ -237,6 +237,7 @@ def _planes(screened: Screened[Any], observed: Floats, cells: Cells, estimate: E
     notes[:, ~data.study_area(screened.options)] = Note.OUTSIDE
     suspect = Flags.SUSPECT.is_set(screened.flags)
     planes: dict[str, Array] = {
+        "suspect_values": observed[Flags.SUSPECT.is_set(screened.flags)],
         "filled": observed,
         "notes": notes.reshape(observed.shape),
         "lower": np.full(observed.shape, np.nan),

@@ -55,6 +55,8 @@ class Result(Generic[Data]):
         The method's answer for each of ``data.gaps(options)``, from a fill in memory.
     flags : array
         Each cell's :class:`Flags`: all that is known about it beside its note.
+    suspect_values : array
+        The suspects as they were given, in the order of their cells, whether or not they were replaced.
 
     Examples
     --------
@@ -82,6 +84,7 @@ class Result(Generic[Data]):
     faults: Array | None = None
     estimate: Estimate | None = None
     flags: Array = field(default_factory=lambda: no_flags(0))
+    suspect_values: Floats = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
         if not self.flags.size:

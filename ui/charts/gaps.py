@@ -33,7 +33,7 @@ def _heat_map(axes: Any, image: Array, times: Array, names: Sequence[str], title
         axes.set_yticks(ticks)
         axes.set_yticklabels([literal(names[tick], 18) for tick in ticks])
     else:
-        _date_ticks(axes, times)
+        date_ticks(axes, times)
         axes.set_yticks([])
     axes.imshow(
         image, aspect="auto", interpolation="nearest", extent=(*ends, max(len(names), 1) - 0.5, -0.5), **colours
@@ -41,7 +41,8 @@ def _heat_map(axes: Any, image: Array, times: Array, names: Sequence[str], title
     plain_axes(axes, y="" if names else "a sample of pixels", title=title, grid="").tick_params(axis="y", labelsize=8)
 
 
-def _date_ticks(axes: Any, times: Array) -> None:
+def date_ticks(axes: Any, times: Array) -> None:
+    """Name a few of the dates along an x axis that counts the images."""
     ticks = np.unique(np.linspace(0, len(times) - 1, 7).round().astype(int))
     axes.set_xticks(ticks)
     axes.set_xticklabels([label[:10] for label in time_labels(times[ticks])])
@@ -85,7 +86,7 @@ def date_status(figure: Any, result: Result[Any]) -> None:
         axes.vlines(edges, 0, 1, color="white", linewidth=1)
     axes.margins(0)
     percent_axis(axes.yaxis)
-    _date_ticks(axes, times)
+    date_ticks(axes, times)
     _status_legend(figure)
 
 

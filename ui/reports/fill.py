@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...algorithms.basics.arrays import Ints, groups
 from ...algorithms.basics.errors import counted
-from ...algorithms.basics.flags import JUDGED
+from ...algorithms.basics.flags import JUDGED, Flags
 from ...algorithms.basics.notes import FIRST_FALLBACK, Note, is_filled
-from ...algorithms.basics.options import Intervals, Scheme
+from ...algorithms.basics.options import Intervals, Scheme, Suspects
 from ...algorithms.basics.progress import Progress
+from ...algorithms.basics.times import YEAR, count_of, is_calendar
 from ...algorithms.data.estimate import Table
 from ...algorithms.data.panel import Panel
 from ...algorithms.data.situations import in_words
@@ -23,7 +25,7 @@ from ...algorithms.evaluation.validation import Validation
 from ...algorithms.pipeline.outcome import UNTESTED_WARNING
 from ...algorithms.pipeline.result import Result
 from ...formats.rasters.grid import Grid
-from ..charts import fills, gaps, scores
+from ..charts import fills, gaps, scores, suspects
 from ..charts.maps import coordinates_in_words
 from ..durations import Durations
 from .facts import amount, data_facts, titled, unit_in_words, variable_in
@@ -31,6 +33,7 @@ from .methods import HIDDEN_HOW, methods_section
 from .page import Page, Section, Share, settings_section, shown
 from .stations import breaks_sections, stations_section
 
+_QUARTERS = "December to February", "March to May", "June to August", "September to November"
 _METRICS = "estimator", "subset", "hidden", "count", "rmse", "mae", "bias", "coverage", "width"
 
 
@@ -97,6 +100,8 @@ def _set_apart(result: Result[Any]) -> Iterator[str]:
             result.options.suspects_in(result.method.automatic)
         ]
         yield f"{counted(count, 'observation')} looked wrong, and {'was' if count == 1 else 'were'} {fate}."
+        if not isinstance(result.data, Panel) and result.options.suspects == Suspects.FLAG:
+            yield "They still show in the images. For a stack without them, set SUSPECTS to 2."
     if count := result.break_count:
         yield f"{counted(count, 'break')} in the stations' records {'is' if count == 1 else 'are'} listed below."
     came_flagged = isinstance(result.data, Panel) and result.data.flags is not None
@@ -147,7 +152,7 @@ def _how_good(result: Result[Any]) -> Iterator[str]:
             f"{_amount(own.mae, result)} (mean absolute; RMSE {_amount(own.rmse, result)})."
         )
         if naive.count:
-            how = result.data.quantity.naive_name if len(result.filled) > 1 else "the mean"
+            how = _naive_name(result)
             line += (
                 f" A naive fill, {how}, was off by {_amount(naive.mae, result)} (RMSE {_amount(naive.rmse, result)})"
             )
@@ -157,6 +162,10 @@ def _how_good(result: Result[Any]) -> Iterator[str]:
     for label, own in found.by_gap_length().items() if found else ():
         if own.count >= 200 and 1 - own.coverage > 1.7 * (1 - result.options.level) + 0.01:
             yield f"In gaps of {_durations(result).of_class(label)} they held only {own.coverage:.1%}."
+
+
+def _naive_name(result: Result[Any]) -> str:
+    return result.data.quantity.naive_name if len(result.filled) > 1 else "the mean"
 
 
 def _did_intervals_hold(result: Result[Any]) -> str:
@@ -200,6 +209,8 @@ def _sections(result: Result[Any], variable: str, grid: Grid | None) -> Iterator
             caption = f"Examples. White is a gap{land}. Only fills have a width. {coordinates_in_words(grid)}"
             picture = fills.filled_images(result, unit_in_words(result.options.unit), grid)
             yield Section("Filled images", caption.strip(), picture)
+    if not stations and Flags.SUSPECT.is_set(result.flags).any():
+        yield from _screening_sections(result, grid)
     if result.validation and result.validation.scores.count:
         yield from _validation_sections(result, result.validation)
     if stations:
@@ -207,6 +218,15 @@ def _sections(result: Result[Any], variable: str, grid: Grid | None) -> Iterator
         yield from breaks_sections(result.data)
     yield from map(_table_section, result.tables)
     yield methods_section(result, variable)
+
+
+def _screening_sections(result: Result[Any], grid: Grid | None) -> Iterator[Section]:
+    caption = "The scenes whose suspects lie beside the most gaps. White is a gap."
+    if result.options.suspects != Suspects.REPLACE:
+        caption += " Suspects are written as they were given."
+    picture = suspects.screened_images(result, unit_in_words(result.options.unit), grid)
+    yield Section("What the screening found", caption, picture)
+    yield Section("Suspects on each date", "White is what was missing.", suspects.suspect_shares(result))
 
 
 def _table_section(table: Table) -> Section:
@@ -248,11 +268,14 @@ def _validation_sections(result: Result[Any], found: Validation) -> Iterator[Sec
             "Estimate against truth", caption, scores.estimate_against_truth(found, unit_in_words(result.options.unit))
         )
     unit = result.data.quantity.error_unit
-    columns = "", "Values", *(titled(name, unit) for name in ("RMSE", "MAE", "Bias")), "Coverage", titled("Width", unit)
-    rows = [_score_row("Naive fill", found.naive_scores), _score_row("This fill", found.scores)]
-    for label, own in found.by_gap_length().items():
-        rows.append(_score_row(f"… in gaps of {_durations(result).of_class(label)}", own))
+    rmse, mae, bias, width, naive = (titled(name, unit) for name in ("RMSE", "MAE", "Bias", "Width", "Naive RMSE"))
+    columns = "", "Values", rmse, mae, bias, "Coverage", width, naive
+    rows = [_score_row("Naive fill", found.naive_scores), _score_row("This fill", found.scores, found.naive_scores)]
+    parts = {f"gaps of {_durations(result).of_class(label)}": own for label, own in found.gap_classes().items()}
+    for name, own in (parts | _seasons(result, found)).items():
+        rows.append(_score_row(f"… in {name}", found.scores_of(own), found.naive_scores_of(own)))
     caption = "Coverage is the share of hidden values within their interval, and width is the interval's."
+    caption += f" The last column is for {_naive_name(result)}, on the same values."
     if not result.data.quantity.has_intervals:
         caption = "A wrong class counts as an error of 1, so the MAE is the share of wrong ones."
     if found.scheme == Scheme.GRID:
@@ -264,9 +287,20 @@ def _validation_sections(result: Result[Any], found: Validation) -> Iterator[Sec
             "gaps' pattern, to try rare situations and to calibrate the intervals, so they need not agree with the "
             "scores above. Quote those."
         )
-        rows = [_score_row(in_words(traits), own) for traits, own in found.by_situation.items()]
+        rows = [
+            _score_row(in_words(key), own, found.naive_by_situation[key]) for key, own in found.by_situation.items()
+        ]
         yield Section("Scores by situation", caption, columns=columns, rows=rows)
 
 
-def _score_row(name: str, own: Scores) -> tuple[Any, ...]:
-    return name, own.count, own.rmse, own.mae, own.bias, Share(own.coverage), own.width
+def _seasons(result: Result[Any], found: Validation) -> dict[str, Ints]:
+    """The hidden values of each quarter of the year, in a stack that spans most of one."""
+    times = result.data.times
+    if isinstance(result.data, Panel) or not is_calendar(times) or np.ptp(count_of(times, "s")) < 0.75 * YEAR:
+        return {}
+    quarter = (count_of(times, "M")[found.time] + 1) % 12 // 3
+    return {_QUARTERS[quarter[members[0]]]: members for members in groups(quarter)}
+
+
+def _score_row(name: str, own: Scores, naive: Scores | None = None) -> tuple[Any, ...]:
+    return name, own.count, own.rmse, own.mae, own.bias, Share(own.coverage), own.width, naive.rmse if naive else None

@@ -132,7 +132,7 @@ class Overview:
         stored = self._store.image(piece.image, piece.window)[kept]
         self.notes[target] = piece.notes[kept]
         self.flags[target] = piece.flags[kept]
-        self._observed[target] = np.where(is_observed, stored, np.nan)
+        self._observed[target] = np.where(is_observed | Flags.SUSPECT.is_set(piece.flags[kept]), stored, np.nan)
         self.filled[target] = np.where(is_observed, stored, piece.values[kept])
         self.lower[target] = piece.lower[kept]
         self.upper[target] = piece.upper[kept]
@@ -144,6 +144,10 @@ class Overview:
             values = np.where(Flags.SUSPECT.is_set(self.flags), np.nan, values)
         store = self._store
         return Stack(values, store.dates, store.seasons, self.notes[0] != Note.OUTSIDE, quantity=store.quantity)
+
+    def suspect_values(self) -> Floats:
+        """The suspects on the thinned grid, as they were given."""
+        return np.asarray(self._observed[Flags.SUSPECT.is_set(self.flags)])
 
     def by_time(self) -> dict[Note, Ints]:
         """For each note that occurs, the number of cells that have it in each whole image."""

@@ -139,6 +139,7 @@ def fill_store(
         tables=suspects.tables() + tables,
         remarks=remarks,
         flags=overview.flags,
+        suspect_values=overview.suspect_values(),
         mark_counts=overview.flag_counts,
     )
     log_outcome(result, progress)
