@@ -214,7 +214,8 @@ def test_the_geopackage_is_valid_indexed_closed_and_can_be_edited(run, destinati
     assert Path(source).read_bytes() == before
     style = ["out.qml"] if destination == "out.gpkg" else []
     assert sorted(os.listdir()) == ["in.gpkg", "out.gpkg", *style]
-    assert not [file for file in Path("/proc/self/fd").glob("*") if "out.gpkg" in os.path.realpath(file)]
+    open_files = map(os.path.realpath, Path("/proc/self/fd").glob("*"))
+    assert not [file for file in open_files if "out.gpkg" in file and file.startswith(os.getcwd() + os.sep)]
     validate_gpkg.check("out.gpkg")
     for field in ("time", "station"):
         assert "USING INDEX" in sql("out.gpkg", f"EXPLAIN QUERY PLAN SELECT * FROM out WHERE {field} = '1'")[0][-1]

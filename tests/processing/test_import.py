@@ -23,6 +23,7 @@ def test_variable_unit_names_and_further_fields_go_with_the_layer(run, output):
     assert (variable_of(record, "value"), variable_of(record, "Temp")) == (("Rain", "mm"), ("Temp", "°C"))
     first = next(layer.getFeatures())
     assert (first["station_name"], float(first["Temp"]), first["by"]) == ("Alder", 5, "us")
+    layer.dataProvider().reloadData()  # this closes the reader, which QGIS would keep open during the next tests
 
 
 def test_dekads_are_imported_filled_and_exported_on_their_dates(run):
