@@ -63,13 +63,13 @@ class Method(ABC, Generic[Data]):
     joint_intervals: ClassVar[bool] = False
     #: It learns its settings from the data in :meth:`settle`.
     automatic: ClassVar[bool] = False
-    #: The kinds that it fills by itself. All others reach it as amounts.
-    own_kinds: ClassVar[tuple[Kind, ...]] = ()
+    #: It fills class codes by itself.
+    fills_classes: ClassVar[bool] = False
 
     @property
-    def fills_classes(self) -> bool:
-        """Whether classes are among its ``own_kinds``."""
-        return Kind.CLASS in self.own_kinds
+    def own_kinds(self) -> tuple[Kind, ...]:
+        """The kinds that it fills by itself. All others reach it as amounts."""
+        return (Kind.CLASS,) if self.fills_classes else ()
 
     @property
     def label(self) -> str:

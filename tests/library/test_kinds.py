@@ -161,3 +161,20 @@ def test_light_is_zero_at_night():
 def test_what_cannot_take_a_kind_says_so(method, options, words):
     with pytest.raises(InputError, match=words):
         fill(made("direction")[0], method, options)
+
+
+@pytest.mark.parametrize("by_itself", [False, True])
+def test_a_method_that_says_it_fills_classes_is_given_their_codes(by_itself):
+    seen = set()
+
+    class Watching(Simple):
+        fills_classes = by_itself
+
+        def fill(self, data, request, progress):
+            seen.update(data.values[~np.isnan(data.values)].tolist())
+            return super().fill(data, request, progress)
+
+    cover = Panel.from_frame(pd.DataFrame({"plot": [10, 10, None, 10, 40, 40, 70, 70]}))
+    result = fill(cover, Watching(Rule.LINEAR), Options(kind=Kind.CLASS, validate=False))
+    assert result.filled[2, 0] == 10
+    assert (seen == {10, 40, 70}) == by_itself

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....basics.arrays import Floats, ceiling_division
 from ....basics.notes import Note
-from ....basics.options import Kind, Options, Scheme
+from ....basics.options import Options, Scheme
 from ....basics.progress import Progress
 from ....contract.method import Request
 from ....contract.raster_method import RasterMethod
@@ -88,7 +88,7 @@ class AutoRasters(RasterMethod):
     title: ClassVar[str] = "Automatic"
     citation: ClassVar[str] = "GapMend's own regression on other dates with a Markov random field"
     automatic: ClassVar[bool] = True
-    own_kinds: ClassVar[tuple[Kind, ...]] = (Kind.CLASS,)
+    fills_classes: ClassVar[bool] = True
     wraps_around: ClassVar[bool] = True
 
     rooted: bool = field(default=False, repr=False)
