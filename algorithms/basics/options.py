@@ -9,6 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from .errors import require
+from .labels import LabelledCode
 from .transforms import Transform
 
 
@@ -60,7 +61,7 @@ class Intervals(IntEnum):
     OWN = 1
 
 
-class Kind(IntEnum):
+class Kind(LabelledCode):
     """What the values are, which decides how they may be filled.
 
     Attributes
@@ -85,17 +86,12 @@ class Kind(IntEnum):
     'a direction in degrees'
     """
 
-    DETECT = 0
-    AMOUNT = 1
-    DIRECTION = 2
-    RUNNING_TOTAL = 3
-    COUNT = 4
-    CLASS = 5
-
-    @property
-    def text(self) -> str:
-        """Its name in dialogs and messages."""
-        return ("detect", "an amount", "a direction in degrees", "a running total", "a whole count", "a class")[self]
+    DETECT = 0, "detect"
+    AMOUNT = 1, "an amount"
+    DIRECTION = 2, "a direction in degrees"
+    RUNNING_TOTAL = 3, "a running total"
+    COUNT = 4, "a whole count"
+    CLASS = 5, "a class"
 
 
 class Suspects(IntEnum):

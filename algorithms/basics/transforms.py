@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from enum import IntEnum
-
 import numpy as np
 
 from .arrays import Bools, Floats
+from .labels import LabelledCode
 
 
-class Transform(IntEnum):
+class Transform(LabelledCode):
     """A rising function that is applied before a method, with its inverse applied after.
 
     It has no fitted part, so no hidden value leaks through it.
@@ -27,15 +26,10 @@ class Transform(IntEnum):
     [0.0, 3.0]
     """
 
-    NONE = 0
-    SQUARE_ROOT = 1
-    CUBE_ROOT = 2
-    LOG1P = 3
-
-    @property
-    def text(self) -> str:
-        """Its name in dialogs and reports."""
-        return ("none", "square root", "cube root", "log(1 + x)")[self]
+    NONE = 0, "none"
+    SQUARE_ROOT = 1, "square root"
+    CUBE_ROOT = 2, "cube root"
+    LOG1P = 3, "log(1 + x)"
 
     def refuses(self, values: Floats) -> Bools:
         """Which values lie outside its domain."""

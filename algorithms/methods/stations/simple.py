@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +11,7 @@ from ...basics.arrays import Floats, Ints, divide, groups, mean_of_present, spli
 from ...basics.correlation import Correlation, correlate
 from ...basics.errors import require
 from ...basics.gaps import interpolate
+from ...basics.labels import LabelledCode
 from ...basics.notes import Note
 from ...basics.progress import Progress
 from ...contract.method import Method, Request
@@ -25,7 +25,7 @@ _LEAST_OVERLAP = 10
 _LEAST_DISTANCE_KM = 0.001
 
 
-class Rule(IntEnum):
+class Rule(LabelledCode):
     """The textbook rule by which :class:`Simple` fills. The first four use the station alone.
 
     Below, x_j is neighbour j's value at the missing time, d_j its distance, and N and N_j the
@@ -55,28 +55,14 @@ class Rule(IntEnum):
     'Normal ratio'
     """
 
-    MEAN = 0
-    MEDIAN = 1
-    SEASONAL_MEAN = 2
-    LINEAR = 3
-    NEIGHBOURS_MEAN = 4
-    INVERSE_DISTANCE = 5
-    NORMAL_RATIO = 6
-    BEST_STATION = 7
-
-    @property
-    def text(self) -> str:
-        """The rule's name in dialogs and reports."""
-        return (
-            "station mean",
-            "station median",
-            "seasonal mean",
-            "linear in time",
-            "neighbours' mean",
-            "inverse distance",
-            "normal ratio",
-            "best-correlated station",
-        )[self]
+    MEAN = 0, "station mean"
+    MEDIAN = 1, "station median"
+    SEASONAL_MEAN = 2, "seasonal mean"
+    LINEAR = 3, "linear in time"
+    NEIGHBOURS_MEAN = 4, "neighbours' mean"
+    INVERSE_DISTANCE = 5, "inverse distance"
+    NORMAL_RATIO = 6, "normal ratio"
+    BEST_STATION = 7, "best-correlated station"
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
 from ...basics.arrays import Array, Bools, Floats, Ints, divide
 from ...basics.errors import require
+from ...basics.labels import LabelledCode
 from ...basics.times import DAY, count_of, is_calendar, start_of
 from ...data.timeline import Timeline
 
@@ -18,7 +18,7 @@ _ADDED = "sum", "above"
 _UNEVEN = 1.02
 
 
-class Period(IntEnum):
+class Period(LabelledCode):
     """The stretch of time that each row of a summary stands for.
 
     Attributes
@@ -35,15 +35,10 @@ class Period(IntEnum):
     'year'
     """
 
-    MONTH = 0
-    YEAR = 1
-    DAY = 2
-    RECORD = 3
-
-    @property
-    def text(self) -> str:
-        """Its name in dialogs and reports."""
-        return ("month", "year", "day", "whole record")[self]
+    MONTH = 0, "month"
+    YEAR = 1, "year"
+    DAY = 2, "day"
+    RECORD = 3, "whole record"
 
 
 _SECONDS = {Period.MONTH: 30.436875 * DAY, Period.YEAR: 365.2425 * DAY, Period.DAY: DAY}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from ....basics.arrays import Floats, Ints, distinct, groups
 from ....basics.errors import require
 from ....basics.gaps import interpolate
+from ....basics.labels import LabelledCode
 from ....basics.notes import Note
 from ....basics.progress import Progress, run_jobs
 from ....basics.times import DAY, is_calendar
@@ -28,7 +28,7 @@ _BATCH_VALUES = 100_000
 _DAYS_PER_YEAR = 365.25
 
 
-class Curve(IntEnum):
+class Curve(LabelledCode):
     """The curve that :class:`Temporal` draws through each pixel's series. Time t is in periods.
 
     Attributes
@@ -54,15 +54,10 @@ class Curve(IntEnum):
     See :class:`Temporal`.
     """
 
-    LINEAR = 0
-    SAVITZKY_GOLAY = 1
-    HARMONICS = 2
-    DOUBLE_LOGISTIC = 3
-
-    @property
-    def text(self) -> str:
-        """The curve's name in dialogs and reports."""
-        return ("linear", "Savitzky-Golay", "harmonics (HANTS)", "double logistic")[self]
+    LINEAR = 0, "linear"
+    SAVITZKY_GOLAY = 1, "Savitzky-Golay"
+    HARMONICS = 2, "harmonics (HANTS)"
+    DOUBLE_LOGISTIC = 3, "double logistic"
 
 
 @dataclass(frozen=True)
