@@ -138,10 +138,10 @@ class DriverSource:
             discard(folder)
 
     def _points(self, layer: StationLayer, progress: Progress) -> Points:
-        xy = np.full((len(layer.models), 2), np.nan)
-        for index, model in enumerate(layer.models):
-            if not model.geometry().isEmpty():
-                point = model.geometry().centroid().asPoint()
+        xy = np.full((len(layer.geometries), 2), np.nan)
+        for index, geometry in enumerate(layer.geometries):
+            if not geometry.isEmpty():
+                point = geometry.centroid().asPoint()
                 xy[index] = point.x(), point.y()
         require(not np.isnan(xy).all(), _NO_POINTS)
         if self._source.crs.isValid():

@@ -93,9 +93,7 @@ class DescribeStations(Algorithm):
         table = pd.DataFrame(
             {"station": panel.stations, **dict(zip(PLACE_FACTS, facts)), "suspect_count": suspects}
         ).astype(dict.fromkeys(PLACE_FACTS[1:], np.int64))
-        write_table(
-            run, "OUTPUT", table, [model.geometry() for model in layer.models], self._source.shape, self._source.crs
-        )
+        write_table(run, "OUTPUT", table, layer.geometries, self._source.shape, self._source.crs)
         run.present("OUTPUT", "missing share", partial(styles.graded_points, field="missing_share", values=facts[0]))
         return {**numbers, "BREAK_COUNT": len(screened.data.breaks)}
 
@@ -182,14 +180,8 @@ class CompareStations(Algorithm):
         winner, table = common.finish_comparison(run, comparison, layer.panel.stations), comparison.by_place()
         places = table.pop("place")
         table.insert(0, "station", np.array(layer.panel.stations, object)[places])
-        write_table(
-            run,
-            "ERRORS",
-            table,
-            [layer.models[place].geometry() for place in places],
-            self._source.shape,
-            self._source.crs,
-        )
+        geometries = [layer.geometries[place] for place in places]
+        write_table(run, "ERRORS", table, geometries, self._source.shape, self._source.crs)
         best = table["rmse"][table["method"] == winner["WINNER_NAME"]].to_numpy()
         run.present(
             "ERRORS",

@@ -24,6 +24,7 @@ from ...ui.qt_times import qt_date_times, qt_dates
 from ..support.run import Run
 from ..support.sinks import (
     Schema,
+    blank_feature,
     bulk_driver,
     iso_times,
     set_field,
@@ -81,14 +82,6 @@ def _cells(panel: Panel, progress: Progress) -> Iterator[tuple[Ints, Ints]]:
         progress(start / panel.values.size)
         station, time = np.divmod(np.arange(start, min(start + BATCH, panel.values.size)), len(panel.values))
         yield time, station
-
-
-def _blank(width: int, index: int, station: Any, geometry: QgsGeometry) -> QgsFeature:
-    feature = QgsFeature()
-    feature.initAttributes(width)
-    feature.setAttribute(index, station)
-    feature.setGeometry(geometry)
-    return feature
 
 
 def write_series(
@@ -162,8 +155,8 @@ class _Extension:
     def rows(self, stored: Callable[[Ints], Rows], progress: Progress) -> Iterator[Rows]:
         source = self.source
         layer = self.layer
-        stations = objects([model.attribute(source.id) for model in layer.models])
-        places = wkb_of([model.geometry() for model in layer.models])
+        stations = objects(layer.ids)
+        places = wkb_of(layer.geometries)
         stamps = self._stamps(partial(self._stored_times, stored))
         next_fid = layer.next_fid
         for time, station in _cells(layer.panel, progress):
@@ -190,7 +183,8 @@ class _Extension:
         source = self.source
         layer = self.layer
         width = len(source.fields) + len(self.columns)
-        blanks = objects([_blank(width, source.id, one.attribute(source.id), one.geometry()) for one in layer.models])
+        blanks = objects([blank_feature(width, geometry) for geometry in layer.geometries])
+        set_field(blanks, source.id, objects(layer.ids))
         stamps = self._stamps(_time_writer(source, layer))
         next_fid = layer.next_fid
         fetched = layer.fetch(rows[rows >= 0] for rows in map(layer.rows.__getitem__, _cells(layer.panel, Progress())))

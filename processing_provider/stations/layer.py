@@ -118,8 +118,8 @@ class StationLayer:
 
     ``rows`` is times × stations: the number of each cell's feature, or -1 where it has none.
 
-    ``fetch`` gives batches of features by those numbers. ``models`` has one feature of each station, with
-    its id and place, and ``next_fid`` is the first free key if the layer has a field of keys.
+    ``fetch`` gives batches of features by those numbers. ``ids`` and ``geometries`` are each station's, as the
+    layer has them, and ``next_fid`` is the first free key if the layer has a field of keys.
 
     ``further`` holds the other fields that were asked for, each as times × stations with NaN in its gaps.
     ``words`` holds the text fields that were asked for: each cell's place in a list of texts, and that list.
@@ -130,7 +130,8 @@ class StationLayer:
     panel: Panel
     rows: Array
     fetch: Callable[[Iterable[Ints]], Iterator[list[QgsFeature]]]
-    models: list[QgsFeature]
+    ids: list[Any]
+    geometries: list[QgsGeometry]
     times: ReadTimes
     next_fid: int | None
     further: dict[str, Floats]
@@ -148,15 +149,11 @@ def _rows_of(panel: Panel, cells: Array, values: Floats) -> Array:
     return rows.reshape(panel.values.shape)
 
 
-def _model_rows(rows: Array, placed: Array) -> Ints:
+def _last_placed_rows(rows: Array, placed: Array) -> Ints:
     """Each station's last row with a geometry, or else its last. One that has moved stands where it last did."""
     preference = np.where(rows < 0, np.int8(0), np.where(placed[rows], np.int8(2), np.int8(1)))
     last_best = len(rows) - 1 - preference[::-1].argmax(axis=0)
     return rows[last_best, np.arange(rows.shape[1])]
-
-
-def _by_number(table: StoredTable, ids: Ints) -> Callable[[Ints], Rows]:
-    return lambda numbers: table.rows(ids[numbers])
 
 
 def _words_of_cells(codes: Array, words: list[str], rows: Array) -> tuple[Array, list[str]]:
@@ -273,15 +270,22 @@ class StationSource:
                 return ([QgsFeature(kept[row]) for row in batch.tolist()] for batch in batches)
             return self._again(ids[batch] for batch in batches)
 
-        stored = _by_number(table, ids) if table else None
-        chosen = _model_rows(rows, columns.placed)
-        # GDAL would read through a whole CSV file to find a few features.
-        models = self._as_models(stored(chosen)) if stored else next(fetch([chosen]))
+        stored = (lambda numbers: table.rows(ids[numbers])) if table else None
+        chosen = _last_placed_rows(rows, columns.placed)
+        if stored:  # GDAL would read through a whole CSV file to find a few features
+            found = stored(chosen)
+            station_ids = list(found.columns[self.id])
+            geometries = list(map(geometry_of, [None] * len(found) if found.geometries is None else found.geometries))
+        else:
+            features = next(fetch([chosen]))
+            station_ids = [feature.attribute(self.id) for feature in features]
+            geometries = [feature.geometry() for feature in features]
         return StationLayer(
-            panel=replace(panel, coordinates=self._degrees([model.geometry() for model in models], progress)),
+            panel=replace(panel, coordinates=self._degrees(geometries, progress)),
             rows=rows,
             fetch=fetch,
-            models=models,
+            ids=station_ids,
+            geometries=geometries,
             times=times,
             next_fid=columns.next_fid(),
             further=columns.further,
@@ -321,17 +325,6 @@ class StationSource:
             else:
                 kept.clear()
         return kept
-
-    def _as_models(self, rows: Rows) -> list[QgsFeature]:
-        places = [None] * len(rows) if rows.geometries is None else rows.geometries
-        models = []
-        for station, wkb in zip(rows.columns[self.id], places):
-            model = QgsFeature()
-            model.initAttributes(len(self.fields))
-            model.setAttribute(self.id, station)
-            model.setGeometry(geometry_of(wkb))
-            models.append(model)
-        return models
 
     def _by_id(self, ids: Array) -> list[QgsFeature]:
         wanted = ids.tolist()

@@ -114,8 +114,8 @@ class SummariseStations(Algorithm):
             lambda: summary_report(found, run.input_name, run.settings_in_words, run.warnings, run.progress)
         )
 
-        periods = len(found.table) // len(layer.models)
-        points = [point for model in layer.models for point in [model.geometry()] * periods]
+        periods = len(found.table) // len(layer.geometries)
+        points = [point for point in layer.geometries for _ in range(periods)]
         write_table(run, "OUTPUT", found.table, points, self._source.shape, self._source.crs)
         shown = main_statistic(found)
         style = partial(period_points, field=shown, values=found.table[shown].to_numpy())

@@ -96,6 +96,14 @@ def wkb_of(geometries: Sequence[QgsGeometry]) -> Array:
     return objects([None if geometry.isNull() else bytes(geometry.asWkb()) for geometry in geometries])
 
 
+def blank_feature(width: int, geometry: QgsGeometry) -> QgsFeature:
+    """A feature with so many fields, all NULL."""
+    feature = QgsFeature()
+    feature.initAttributes(width)
+    feature.setGeometry(geometry)
+    return feature
+
+
 def set_field(features: Array, index: int, values: Array) -> None:
     """Set one field of many features, leaving out the NULLs. A memory layer insists on plain Python or Qt values."""
     given = ~pd.isna(values)
@@ -175,10 +183,7 @@ def write_table(
 
 def _as_features(schema: Schema, rows: Rows) -> list[QgsFeature]:
     def blank(wkb: bytes | None) -> QgsFeature:
-        feature = QgsFeature()
-        feature.initAttributes(len(schema.fields))
-        feature.setGeometry(geometry_of(wkb))
-        return feature
+        return blank_feature(len(schema.fields), geometry_of(wkb))
 
     geometries = np.full(len(rows), None) if rows.geometries is None else rows.geometries
     features = objects(list(map(QgsFeature, map_distinct(blank, geometries, blank(None)))))
