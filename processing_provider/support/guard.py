@@ -1,4 +1,4 @@
-"""Find the files and tables behind QGIS's layers and parameters, so that no output replaces one."""
+"""Find the files and tables behind QGIS's layers and parameters, to name them and to keep outputs off them."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QUrl
 
-from ...algorithms.basics.errors import require
+from ...algorithms.basics.errors import counted, require
 from ...formats.geopackage import table_names
 from ...formats.inputs import Inputs, file_in
 from .settings import is_given
@@ -29,6 +29,7 @@ from .settings import is_given
 _VECTOR_TYPES = ("source", "vector")
 _DATA_TYPES = (*_VECTOR_TYPES, "layer", "multilayer", "raster", "file")
 _DATABASE_FILES = (".gpkg", ".sqlite", ".db")
+_MOST_NAMED = 3
 
 
 def _decoded(provider: str, source: str) -> dict[str, Any]:
@@ -150,3 +151,24 @@ def _layers_behind(layer: Any, project: Any) -> Iterator[Any]:
         yield from (join.joinLayer() for join in layer.vectorJoins())
         if project:
             yield from (project.mapLayer(dependency.layerId()) for dependency in layer.dependencies())
+
+
+def source_in_words(value: Any, context: Any) -> str:
+    """The names of the files, or else of the layers, in a parameter's value. Call it on the main thread.
+
+    It is for a report, which may go to people who should not see the input's folders.
+    """
+    items = list(_items(value, context))
+    if len(items) > _MOST_NAMED:
+        return f"{counted(len(items), 'file')}, from {_name_of(items[0])} to {_name_of(items[-1])}"
+    return ", ".join(filter(None, map(_name_of, items)))
+
+
+def _name_of(item: Any) -> str:
+    if isinstance(item, QgsMapLayer):
+        file = file_of(item)
+        is_lasting = file and Path(QgsProcessingUtils.tempFolder()) not in file.parents
+        return file.name if file and is_lasting else f"the layer '{item.name()}'"
+    if "://" in item or "=" in item.partition("|")[0]:
+        return ""  # the address of a server may hold a password
+    return (file_in(item) or Path(item)).name

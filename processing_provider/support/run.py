@@ -27,12 +27,11 @@ from ...formats.staging import Staging
 from ...ui.parameter_names import Label, with_labels
 from ...ui.reports.page import Page
 from .destinations import Destination, resolve
-from .guard import Guard
+from .guard import Guard, source_in_words
 from .loaded import LoadedLayers
 from .loading import Look, load_later, raster_layer_id
 from .result_group import InputLook, ResultGroup
 from .settings import Setting
-from .source_names import source_in_words
 from .style_files import save_style
 
 #: These change how a run goes and never what it gives, so outputs do not record them.
