@@ -51,8 +51,8 @@ def present(run: Run, result: Result[Stack], series: ImageSeries, outputs: FillO
         dates = styles.band_times(series.dates[written], bands)
         run.present(output, name, partial(style, band=bands[shown], dates=dates))
         if variable and output in run.results:
-            run.load_instead(output, f'NETCDF:"{run.results[output]}":{variable}')
-    run.present_input(partial(_input_layer, series, values, series.dates[written[shown]]))
+            run.parts_to_load[output] = f'NETCDF:"{run.results[output]}":{variable}'
+    run.input_look = partial(_input_layer, series, values, series.dates[written[shown]])
 
 
 def _input_layer(

@@ -1,14 +1,24 @@
-"""Put the layers that a run loads into one group, the main result on top."""
+"""Name, describe and style the layers that a run loads, and put them into one group, the main result on top."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, Optional
 
 from qgis import utils
-from qgis.core import QgsLayerTreeLayer, QgsRasterLayer, QgsRuleBasedRenderer
+from qgis.core import (
+    QgsLayerTreeLayer,
+    QgsProcessingContext,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProcessingUtils,
+    QgsRasterLayer,
+    QgsRuleBasedRenderer,
+)
 
+from ...formats.provenance import Provenance
 from ...ui.clock import open_at
+from ...ui.layer_provenance import describe_layer
 
 #: From the top down. Other outputs follow in the order in which they load.
 _ORDER = "OUTPUT", "INPUT", "UNCERTAINTY", "STATUS", "FLAGS", "LOWER", "UPPER"
@@ -18,6 +28,28 @@ _UNTICKED = "UNCERTAINTY", "STATUS", "FLAGS", "LOWER", "UPPER", "HIDDEN"
 #: Given the project, it returns a layer's id or a source that shows the run's input, and a function that styles
 #: that layer after the main output.
 InputLook = Callable[[Any], Optional[tuple[str, Callable[[Any, Any], None]]]]
+#: A post-processor silently does nothing once Python has dropped its last reference.
+_waiting: list[_PostProcessor] = []
+
+
+class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, finish: Callable[[Any], None]) -> None:
+        super().__init__()
+        self._finish = finish
+        self.done = False
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        self.done = True
+        self._finish(layer)
+
+
+def raster_layer_id(context: Any, source: str, name: str) -> str:
+    """The id of a layer of this source, which is opened if none is loaded. Processing itself opens only whole files."""
+    layer = QgsProcessingUtils.mapLayerFromString(source, context, False)
+    if layer is None:
+        layer = QgsRasterLayer(source, name)
+        context.temporaryLayerStore().addMapLayer(layer)
+    return str(layer.id())
 
 
 class ResultGroup:
@@ -28,18 +60,41 @@ class ResultGroup:
     """
 
     def __init__(
-        self, project: Any, name: str, count: int, superseded: Iterable[str], input_look: InputLook | None
+        self, project: Any, name: str, record: Provenance, superseded: Iterable[str], input_look: InputLook | None
     ) -> None:
         self._project = project
         self._name = name
-        self._awaited = count
+        self._record = record
+        self._awaited = 0
         self._superseded = list(superseded)
         self._input_look = input_look
         self._known = set(project.mapLayers())
         self._layers: dict[str, str] = {}
 
-    def add(self, output: str, layer: Any) -> None:
-        """Take a layer that has been loaded and styled. With the last, all are arranged."""
+    def load_later(
+        self, context: Any, source: str, definition: Any, asked: Any, name: str, style: Callable[[Any], None] | None
+    ) -> None:
+        """Ask QGIS to load an output once the run has ended.
+
+        ``definition`` is the output's parameter and ``asked`` its value, in which a model may give another name.
+        """
+        hints = QgsProcessingUtils.LayerHint
+        hint = hints.Raster if definition.type() == "rasterDestination" else hints.Vector
+        name = asked.destinationName or name
+        details = QgsProcessingContext.LayerDetails(name, asked.destinationProject, definition.name(), hint)
+        details.forceName = True
+        processor = _PostProcessor(partial(self._add, definition.name(), style))
+        _waiting[:] = [*(other for other in _waiting if not other.done), processor]
+        details.setPostProcessor(processor)
+        context.addLayerToLoadOnCompletion(source, details)
+        self._awaited += 1
+
+    def _add(self, output: str, style: Callable[[Any], None] | None, layer: Any) -> None:
+        """Describe and style a layer that has been loaded. With the last, all are arranged."""
+        describe_layer(layer, self._record)
+        if style:
+            style(layer)
+            layer.triggerRepaint()  # it may be on the map already, from an earlier run
         self._layers[output] = layer.id()
         self._awaited -= 1
         if not self._awaited:

@@ -29,8 +29,7 @@ from ...ui.reports.page import Page
 from .destinations import Destination, resolve
 from .guard import Guard, source_in_words
 from .loaded import LoadedLayers
-from .loading import Look, load_later, raster_layer_id
-from .result_group import InputLook, ResultGroup
+from .result_group import InputLook, ResultGroup, raster_layer_id
 from .settings import Setting
 from .style_files import save_style
 
@@ -99,7 +98,8 @@ class Run:
         require("OUTPUT" in self.destinations, "OUTPUT is missing. Give a file to write to.")
         self.input_name = ""
         self._labels = labels_of(algorithm)
-        self._input_look: InputLook | None = None
+        #: How the input is to be shown under the main output, should that be loaded.
+        self.input_look: InputLook | None = None
         self.guard = Guard()
         self.guard.add_parameters(algorithm, self.parameters, context)
         self._source = source_in_words(self.parameters.get("INPUT"), context)
@@ -112,7 +112,8 @@ class Run:
         self.drivers: list[str] = []
         self.staged: dict[str, Path] = {}
         self.results: dict[str, Any] = {}
-        self._parts_to_load: dict[str, str] = {}
+        #: For a raster output, a part to load in place of the whole, such as one variable of a NetCDF file.
+        self.parts_to_load: dict[str, str] = {}
         self._looks: dict[str, tuple[str, Callable[[Any], None] | None]] = {}
 
     def __getitem__(self, name: str) -> Any:
@@ -192,14 +193,6 @@ class Run:
         """Say how an output is to be named and styled, should it be loaded."""
         self._looks[output] = f"{self.input_name} – {what}" if self.input_name else what, style
 
-    def present_input(self, look: InputLook) -> None:
-        """Say how the input is to be shown under the main output, should that be loaded."""
-        self._input_look = look
-
-    def load_instead(self, output: str, source: str) -> None:
-        """Load a part of a raster output in place of the whole, such as one variable of a NetCDF file."""
-        self._parts_to_load[output] = source
-
     def load_results(self, context: Any, feedback: Any) -> None:
         """Have QGIS load the outputs that were asked for. It is called on the main thread, after the commit."""
         self._loaded.finish(self.provenance, {output: style for output, (_, style) in self._looks.items()})
@@ -210,13 +203,13 @@ class Run:
             return
         project = next(iter(asked.values())).destinationProject
         name = " – ".join(filter(None, (self.input_name, self.algorithm.displayName())))
-        group = ResultGroup(project, name, len(asked), self._superseded(project), self._input_look)
+        group = ResultGroup(project, name, self.provenance, self._superseded(project), self.input_look)
         for output, value in asked.items():
             name, style = self._looks[output]
-            part = self._parts_to_load.get(output)
+            part = self.parts_to_load.get(output)
             source = raster_layer_id(context, part, name) if part else self.results[output]
             definition = self.algorithm.parameterDefinition(output)
-            load_later(context, source, definition, value, Look(name, style, self.provenance), group)
+            group.load_later(context, source, definition, value, name, style)
 
     def _is_to_load(self, output: str) -> bool:
         asked = self.parameters.get(output)
@@ -240,7 +233,7 @@ class Run:
             if temporary in Path(destination.text).parents:
                 continue
             is_raster = self.algorithm.parameterDefinition(output).type() == "rasterDestination"
-            raster = self._parts_to_load.get(output, destination.text) if is_raster else ""
+            raster = self.parts_to_load.get(output, destination.text) if is_raster else ""
             try:
                 problem = save_style(destination, raster, style, output in to_load)
             except (OSError, InputError) as error:
