@@ -6,11 +6,12 @@ import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from typing import Any
 
 from osgeo import gdal, osr
 
-from ..algorithms.basics.errors import InputError
+from ..algorithms.basics.errors import InputError, require
 
 _PROCESS_OPTIONS = threading.RLock()
 
@@ -72,3 +73,19 @@ def spatial_reference(crs: str) -> Any:
         reference.SetFromUserInput(crs)
     reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
     return reference
+
+
+def require_whole(path: Path, features: int, problem: str) -> None:
+    """Raise ``InputError`` unless a file holds so many features. QGIS's writer does not report a failure on closing."""
+    remedy = "Check that the disk is not full, or choose another format."
+    whole = True
+    if path.suffix.lower() == ".csv":
+        with path.open("rb") as file:
+            file.seek(max(path.stat().st_size - 1, 0))
+            whole = file.read() == b"\n"
+    if features:
+        with checked(problem, remedy), configured(OGR_XLSX_HEADERS="FORCE", OGR_ODS_HEADERS="FORCE"):
+            dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
+            found = sum(dataset.GetLayer(index).GetFeatureCount() for index in range(dataset.GetLayerCount()))
+        whole = whole and found >= features
+    require(whole, f"{problem}: it came out incomplete. {remedy}")

@@ -1,4 +1,4 @@
-"""Numbers written as text, with the decimal mark decided over all of them."""
+"""Numbers written as text, with the decimal mark decided over all of them; and angles in degrees and minutes."""
 
 from __future__ import annotations
 
@@ -29,6 +29,10 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _MOST_WORDS_OFFERED = 8
+_SEPARATED_ANGLE = re.compile(r"(\d{1,3})[°º: ] *(\d\d?(?:[.,]\d+)?)(?:['′: ] *(\d\d?(?:[.,]\d+)?)?(?:\"|″|'')?)?")
+_PACKED_ANGLE = re.compile(r"(\d{2,3})([0-5]\d)([0-5]\d)")
+_DECIMAL_ANGLE = re.compile(r"(\d{1,3}(?:[.,]\d+)?)[°º]?()()")
+_HEMISPHERE = re.compile(r"([-+NSEW]?) *(.*?) *([NSEW]?)")
 
 
 class DecimalMark(IntEnum):
@@ -255,3 +259,20 @@ def read_numbers(texts: Array, mark: DecimalMark = DecimalMark.DETECT) -> Floats
     reader = NumberReader(mark)
     reader.add(np.asarray(texts, dtype=object))
     return reader.finish(Progress())
+
+
+def as_degrees(text: str) -> str:
+    """Write ``+56:52:00``, ``52°30'N``, ``431825N`` or ``8.5 W`` as signed decimal degrees. Other text is kept."""
+    match = _HEMISPHERE.fullmatch(text.strip().upper())
+    if not match:
+        return text
+    before, angle, after = match.groups()
+    has_letter = (before + after).strip("+-")
+    parts = _SEPARATED_ANGLE.fullmatch(angle)
+    if not parts and (has_letter or angle.endswith(("°", "º"))):
+        parts = _DECIMAL_ANGLE.fullmatch(angle) or _PACKED_ANGLE.fullmatch(angle)
+    if not parts:
+        return text
+    degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts.groups())
+    size = degrees + minutes / 60 + seconds / 3600
+    return repr(-size if set(before + after) & set("-SW") else size)

@@ -22,14 +22,13 @@ from .containers.rows import Sheet
 from .containers.sheet import WORKBOOK_SUFFIXES
 from .layout.names import split_unit
 from .layout.sources import Sources, sources_in_file, sources_in_folder
-from .log import log_reading, remarking
 from .read import locations
 from .read.assemble import FurtherVariable, LongSeries, as_field, as_panel, clear_codes, drop_events, settle_clock
 from .read.collect import INSTRUMENT_MARK, Collector, tidy_id
 from .read.conflicts import explain_conflict
 from .read.locations import Locations
 from .read.resolve import as_series, read_collected_times
-from .reading import ImportAccount, Remark
+from .reading import ImportAccount, Remark, log_reading, remarking
 from .settings import ImportSettings, listed
 
 

@@ -29,8 +29,7 @@ from ..support.destinations import layer_output
 from ..support.run import Run
 from ..support.settings import Choice, Flag, Group, Number, Whole, labelled
 from ..support.sinks import write_table
-from .completed import write_completed
-from .features import Column
+from .features import Column, write_completed
 from .fill import StationFill
 from .layer import StationLayer
 

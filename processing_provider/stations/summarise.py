@@ -12,16 +12,16 @@ from qgis.core import QgsProcessingOutputNumber
 
 from ...algorithms import AutoStations, Options, Period, Summarising, summarise
 from ...algorithms.pipeline.summaries.summary import LEAST_DRAWS
-from ...ui.period_style import period_points
 from ...ui.reports.summary import main_statistic, summary_report
+from ...ui.station_style import period_points
 from ..support import common
 from ..support.base import Algorithm
 from ..support.destinations import layer_output, report_output
 from ..support.run import Run
 from ..support.settings import Choice, Group, Number, Whole
 from ..support.sinks import write_table
-from .completed import write_completed
 from .drivers import DRIVER_FIELDS, DriverSource, raster_driver_parameters
+from .features import write_completed
 from .fill import EXTEND, name_variable
 from .layer import READING, StationSource, station_parameters
 from .variable import observed_field

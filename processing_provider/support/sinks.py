@@ -29,9 +29,9 @@ from ...algorithms.basics.times import distinct_times, has_clock
 from ...formats.bulk.csv_writer import append_rows
 from ...formats.bulk.geopackage_writer import fill_table, index_table
 from ...formats.bulk.rows import BATCH, Rows, map_distinct, objects
+from ...formats.gdal_calls import require_whole
 from ...formats.provenance import stamp_geopackage
 from ...formats.spreadsheet_text import as_plain_text
-from ...formats.written import require_whole
 from ...ui import compat
 from ...ui.layer_provenance import describe_layer, write_metadata
 from ...ui.qt_times import qt_date_times, qt_dates

@@ -11,8 +11,8 @@ from qgis.core import QgsDateTimeRange, QgsVectorLayer, QgsVectorLayerTemporalCo
 from running import Refused
 
 from gapmend import Panel, sample_network
-from gapmend.ui.period_style import period_points
 from gapmend.ui.qt_times import qt_date_times
+from gapmend.ui.station_style import period_points
 
 
 @pytest.fixture

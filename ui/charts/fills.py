@@ -1,4 +1,4 @@
-"""Filled series and images, with their intervals."""
+"""Filled series and images, and values by period, with their intervals."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...algorithms.basics.arrays import Array, Bools, Floats, Ints
 from ...algorithms.basics.flags import WORD_FLAGS, Flags
@@ -13,8 +14,8 @@ from ...algorithms.basics.notes import Note, is_filled
 from ...algorithms.basics.times import time_labels
 from ...algorithms.pipeline.result import Result
 from ...formats.rasters.grid import Grid
-from ..palette import GREY, LIGHT, ORANGE, VERMILION, Theme
-from .canvas import WIDTH, literal, picture, plain_axes, stretch
+from ..palette import BLUE, GREY, LIGHT, ORANGE, VERMILION, Theme
+from .canvas import WIDTH, literal, picture, plain_axes, stretch, time_axis
 from .maps import draw_image
 from .time_scale import TimeScale
 
@@ -24,6 +25,8 @@ _STRIPS = 1200
 #: A flagged value gets a ring in its flag's colour. These have their own shape and size, to stand out in grey too.
 _FLAG_MARKERS = {Flags.UNTESTED: ("x", 1.6), Flags.SUSPECT: ("s", 2.4)}
 _RING = "o", 1.8
+#: A summary's report shows this many stations.
+_MOST_STATIONS = 4
 
 
 @dataclass(frozen=True)
@@ -190,3 +193,26 @@ def filled_images(figure: Any, result: Result[Any], unit: str, grid: Grid | None
                 bar = figure.colorbar(shown, ax=axes, shrink=0.85)
                 bar.ax.tick_params(labelsize=8)
                 bar.set_label(literal(unit, 20), fontsize=8)
+
+
+@picture
+def period_values(figure: Any, table: pd.DataFrame, statistic: str, label: str, band: str) -> None:
+    """One statistic at a few stations, from one that had much filled to one that had little."""
+    shares = table[table[statistic].notna()].groupby("station", sort=False)["filled_share"].mean()
+    ranked = shares.sort_values(ascending=False, kind="mergesort").index
+    names = ranked[np.unique(np.linspace(0, 0.8 * (len(ranked) - 1), _MOST_STATIONS).round().astype(np.int64))]
+    figure.set_size_inches(WIDTH, 0.3 + 1.8 * len(names))
+    for axes, name in zip(figure.subplots(len(names), squeeze=False)[:, 0], names):
+        rows = table[table["station"] == name]
+        x = time_axis(axes, rows["time"].to_numpy())
+        values, lower, upper = (rows[statistic + end].to_numpy() for end in ("", "_lower", "_upper"))
+        exact = rows["filled_share"].to_numpy() == 0
+        thickness = float(np.clip(300 / len(x), 1, 7))
+        axes.vlines(x[~exact], lower[~exact], upper[~exact], color=ORANGE, alpha=0.55, linewidth=thickness, label=band)
+        axes.plot(x, values, color=GREY, linewidth=0.7)
+        axes.plot(x[exact], values[exact], "o", color=BLUE, markersize=3.5, label="all observed")
+        axes.plot(
+            x[~exact], values[~exact], "D", color=VERMILION, markerfacecolor="white", markersize=4, label="with fills"
+        )
+        plain_axes(axes, y=literal(label), title=literal(f"{name} ({shares[name]:.0%} filled)", 48))
+    series_legend(figure.axes[0])

@@ -8,7 +8,7 @@ from typing import Any
 from ...algorithms.basics.errors import counted
 from ...algorithms.basics.progress import Progress
 from ...algorithms.pipeline.summaries.summary import Summary
-from ..charts.summaries import period_values
+from ..charts.fills import period_values
 from .facts import data_facts, titled
 from .fill import fill_verdict
 from .page import Page, Section, Share, settings_section

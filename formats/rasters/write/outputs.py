@@ -27,9 +27,8 @@ from ..discover.names import date_in
 from ..grid import Grid
 from ..known.recognition import underscored
 from ..series import ImageSeries
-from .layout import RasterLayout, band_numbers
 from .storage import Storage
-from .writer import RasterWriter, is_netcdf
+from .writer import RasterLayout, RasterWriter, band_numbers, is_netcdf
 
 #: A NetCDF output has these variables of its own.
 _TAKEN_NAMES = "time", "band", "lat", "lon", "x", "y", "crs", "gapmend"

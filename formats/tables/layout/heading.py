@@ -7,10 +7,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from ...numbers import as_degrees
 from ...words import has_role
 from ..containers.text import Row
 from ..known.declaration import Format
-from .coordinates import as_degrees
 from .header import NUMBER, TEXT, kind_of
 from .names import is_unit
 

@@ -7,14 +7,13 @@ from dataclasses import dataclass, field
 
 from ....algorithms.basics.errors import require
 from ...date_order import DateFormat
-from ...numbers import GapWords
+from ...numbers import GapWords, as_degrees
 from ...words import has_role, key, named
 from ..containers.rows import GEOMETRY_COLUMNS, Sheet
 from ..known.declaration import first_fitting, fits
 from ..reading import ColumnRole
 from ..settings import ImportSettings, Shape, listed
 from . import across
-from .coordinates import as_degrees
 from .heading import Heading, read_heading
 from .names import are_variables, choices, label_of, look_up, quantity_of, require_named
 from .sample import Sample

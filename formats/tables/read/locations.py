@@ -13,10 +13,9 @@ from ....algorithms.basics.arrays import Array, Floats
 from ....algorithms.basics.errors import InputError, RowError, listing, require
 from ....algorithms.basics.progress import Progress
 from ...gdal_calls import checked, spatial_reference
-from ...numbers import DecimalMark, is_missing, read_numbers
+from ...numbers import DecimalMark, as_degrees, is_missing, read_numbers
 from ...words import named, plain
 from ..containers.rows import GEOMETRY_COLUMNS, Sheet
-from ..layout.coordinates import as_degrees
 from ..layout.roles import find_position
 from ..settings import ImportSettings
 from .collect import tidy_id

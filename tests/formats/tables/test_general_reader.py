@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from gapmend.algorithms import InputError
 from gapmend.formats.codes import parse_table_codes
 from gapmend.formats.dates import DateFormat, read_times
-from gapmend.formats.tables.layout.coordinates import as_degrees
+from gapmend.formats.numbers import as_degrees
 from gapmend.formats.tables.settings import Shape
 
 TWO_DAYS = ["table 2021-03-13 1", "table 2021-03-14 2"]
