@@ -111,9 +111,6 @@ class ImportAccount:
     remarks : list of Remark
     variable, unit : str
         Empty if the input does not say.
-    stations : tuple of str
-    first, last, step : str
-        The period and its step.
     """
 
     tables: list[TableReading] = field(default_factory=list)
@@ -121,10 +118,6 @@ class ImportAccount:
     remarks: list[Remark] = field(default_factory=list)
     variable: str = ""
     unit: str = ""
-    stations: tuple[str, ...] = ()
-    first: str = ""
-    last: str = ""
-    step: str = ""
 
 
 def remarking(reading: ImportAccount, progress: Progress) -> Progress:

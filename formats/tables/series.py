@@ -11,7 +11,6 @@ import numpy as np
 
 from ...algorithms.basics.errors import Conflict, InputError, RowError, listing, require
 from ...algorithms.basics.progress import Progress
-from ...algorithms.basics.times import time_labels
 from ...algorithms.data.panel import Panel
 from ...algorithms.data.timeline import Timeline
 from ...algorithms.screening.driver_values import about
@@ -250,9 +249,6 @@ class _Import:
         reading = self.reading
         reading.variable = "" if has_role(main.name, "value") else main.name
         reading.unit = self.settings.unit or main.unit
-        reading.stations = panel.stations
-        reading.first, reading.last = time_labels(panel.times[[0, -1]])
-        reading.step = str(panel.timeline.step)
         if reading.variable or reading.unit:
             unit = f"in {reading.unit}" if reading.unit else "whose unit is not stated"
             self.progress.info(f"The variable is {repr(reading.variable) + ', ' if reading.variable else ''}{unit}.")

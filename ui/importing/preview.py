@@ -92,13 +92,14 @@ def _network_facts(network: Network) -> dict[str, str]:
     panel = network.panel
     placed = 0 if panel.coordinates is None else int(np.isfinite(panel.coordinates).all(axis=1).sum())
     places = "all with coordinates" if placed == len(panel.stations) else f"{placed or 'none'} with coordinates"
+    first, last = time_labels(panel.times[[0, -1]])
     missing = np.isnan(panel.values)
     known = "" if missing.all() else f"from {np.nanmin(panel.values):g} to {np.nanmax(panel.values):g}; "
     return {
         "Format": ", ".join(dict.fromkeys(table.known_format for table in reading.tables if table.known_format)),
         "Variable": ", in ".join(filter(None, (reading.variable or "not named", reading.unit))),
         "Stations": f"{len(panel.stations):,}, {places}: {listing(panel.stations, 5)}",
-        "Period": f"{reading.first} to {reading.last}, in steps of {reading.step}",
+        "Period": f"{first} to {last}, in steps of {panel.timeline.step}",
         "Values": f"{known}{missing.sum():,} of {missing.size:,} are missing ({missing.mean():.1%})",
     }
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Across:
 
     kind: str
     time: TimeColumns
-    families: dict[str, dict[int, str]]
+    families: dict[str, dict[int, Any]]
 
 
 def dates_across(sheet: Sheet, sample: Sample, time: TimeColumns) -> Across | None:
@@ -77,7 +78,7 @@ def months_across(sheet: Sheet, sample: Sample, time: TimeColumns) -> Across | N
     return Across("month", time, {"": _across_new_year(sheet, sample, months, time["year"])})
 
 
-def _across_new_year(sheet: Sheet, sample: Sample, months: dict[int, int], year: int) -> dict[int, str]:
+def _across_new_year(sheet: Sheet, sample: Sample, months: dict[int, int], year: int) -> dict[int, int]:
     """In a row from October to September, some months belong to another year than the one named."""
     numbers = np.array(list(months.values()))
     turns = np.flatnonzero(np.diff(numbers) < 0)
@@ -93,7 +94,7 @@ def _across_new_year(sheet: Sheet, sample: Sample, months: dict[int, int], year:
                 f"The months of {sheet.name} run across the new year, and '{sheet.header[year]}' may be the year in "
                 f"which a row starts or ends. Set COLUMN_NAMES to '{skipped}start year' or '{skipped}end year'."
             )
-    return dict(zip(months, map(str, numbers)))
+    return dict(zip(months, numbers.tolist()))
 
 
 def _families(header: Sequence[str], free: Sequence[int], wanted: Sequence[set[int]]) -> dict[str, dict[int, int]]:
@@ -130,11 +131,7 @@ def days_across(sheet: Sheet, sample: Sample, time: TimeColumns, shape: Shape, h
             f"The columns {listing([sheet.header[column] for column in columns], 3)} of {sheet.name} may be days or "
             "stations. Set LAYOUT to 'a column for each day' or 'a column for each station'.",
         )
-    return Across("day", time, {name: _as_text(group) for name, group in families.items()})
-
-
-def _as_text(periods: dict[int, int]) -> dict[int, str]:
-    return {column: str(period) for column, period in periods.items()}
+    return Across("day", time, families)
 
 
 def _row_months(sample: Sample, time: TimeColumns) -> tuple[Ints, Ints] | None:
@@ -170,7 +167,7 @@ def hours_across(sheet: Sheet, sample: Sample, time: TimeColumns, shape: Shape, 
         return None
     free = [column for column in range(len(sheet.header)) if column not in time.values()]
     if clocks := _clock_names(sheet.header, free, shape):
-        return Across("hour", time, {"": _as_text(clocks)})
+        return Across("hour", time, {"": clocks})
     families = _families(sheet.header, free, [set(range(24)), set(range(1, 25))])
     if not families:
         return None
@@ -183,7 +180,7 @@ def hours_across(sheet: Sheet, sample: Sample, time: TimeColumns, shape: Shape, 
             "Set LAYOUT to 'a column for each hour' or 'a column for each station'.",
         )
         return None
-    hours = {name: {column: str(hour * HOUR) for column, hour in group.items()} for name, group in families.items()}
+    hours = {name: {column: hour * HOUR for column, hour in group.items()} for name, group in families.items()}
     return Across("hour", time, {"" if key(name) in _HOUR_WORDS else name: group for name, group in hours.items()})
 
 

@@ -43,8 +43,6 @@ class Header:
         Empty text for each column without a name.
     start : int
         The line of the first row of data.
-    width : int
-        The usual number of cells in a row of data.
     date_column : int or None
         A column that has a date in each row of data.
     names_time : bool
@@ -54,7 +52,6 @@ class Header:
     line: int
     names: list[str]
     start: int
-    width: int
     date_column: int | None = None
     names_time: bool = False
 
@@ -121,7 +118,7 @@ def find_header(head: list[Row], separator: str | None = ",", line: int | None =
     if not candidates or (
         len(rivals) > _MOST_HEADER_ROWS and not body.under(rows[best], []).names_time and body.is_narrow
     ):
-        return Header(0, [""] * body.widest, rows[body.first][0], body.width, body.date_column)
+        return Header(0, [""] * body.widest, rows[body.first][0], body.date_column)
     # A header that is repeated for each page or station counts from its first appearance.
     names = rows[best][1]
     best = next(index for index in candidates if rows[index][1] == names or body.is_same_series(rows, index, names))
@@ -144,7 +141,7 @@ def _periods_header(rows: list[Row], separator: str | None) -> Header | None:
         is_data = set(under) <= {NUMBER, EMPTY} and len(below) > dated[0] and kind_of(below[0]) != DATE
         is_new = len(below) <= dated[0] or kind_of(below[dated[0]]) != kind_of(cells[dated[0]])
         if len({cells[index] for index in dated}) == len(dated) >= max(2, last / 2) and is_data and is_new:
-            return Header(line, _names(cells, separator), start, last + 1)
+            return Header(line, _names(cells, separator), start)
     return None
 
 
@@ -176,7 +173,6 @@ class _Body:
         if len(run) > 1 and self._names_columns(rows[run[0]][1], rows[run[1]][1]):
             run = run[1:]
         self.first = run[0]
-        self.count = len(run)
         self._sample = [rows[index][1] for index in run]
         extents = [extent(cells) for cells in self._sample]
         self._lengths = {len(cells) for cells in self._sample}
@@ -315,4 +311,4 @@ class _Body:
             and not (_is_comment(row) or all(map(_FIELD_FORMAT.fullmatch, row[: extent(row)])))
             and not has_role(row[0], "x", "y")
         )
-        return Header(line, names, next(starts, line + 1), self.width, self.date_column, self._names_time(names))
+        return Header(line, names, next(starts, line + 1), self.date_column, self._names_time(names))

@@ -40,9 +40,6 @@ class TableLayout:
         The column of each part of the time.
     clock_form : str
         How plain numbers in the clock column are meant.
-    across : str
-        What the main variable's columns stand for: a ``station``, ``date``, ``month``, ``day`` or ``hour``; empty if
-        it has one column.
     station : list of int
         The columns of the station's id. With none, and no stations across, the table is one station's.
     variables : list of TableVariable
@@ -58,7 +55,6 @@ class TableLayout:
 
     time: TimeColumns
     clock_form: str = "text"
-    across: str = ""
     station: list[int] = field(default_factory=list)
     variables: list[TableVariable] = field(default_factory=list)
     columns: dict[str, int] = field(default_factory=dict)
@@ -127,7 +123,6 @@ class _Detector:
         finder = VariableFinder(self.sheet, self.sample, self.settings, self.heading, layout.columns)
         is_one_variable = bool(layout.station or self.one_of_many or self.known.name or "element" in layout.columns)
         layout.variables = finder.choose(self._free(), periods, may_be_wide=not is_one_variable)
-        layout.across = layout.variables[0].across
         layout.roles = self._roles(layout, finder)
         return layout
 

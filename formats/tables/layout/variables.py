@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
@@ -46,7 +47,7 @@ class TableVariable:
     unit: str
     columns: Sequence[int]
     across: str = ""
-    labels: Sequence[str] = field(default=())
+    labels: Sequence[Any] = ()
     element: str = ""
     is_text: bool = False
 

@@ -25,7 +25,9 @@ def read_collected_times(collector: Collector, settings: ImportSettings, progres
     """Read the distinct times of all rows, and say how they were understood."""
     first = collector.main.parts[0]
     layout = first.layout
-    is_plain = "date" in layout.time and layout.across not in ("day", "hour") and "clock" not in layout.time
+    is_plain = (
+        "date" in layout.time and layout.variables[0].across not in ("day", "hour") and "clock" not in layout.time
+    )
     name = first.sheet.header[layout.time["date"]] if is_plain else "date"
     form = settings.date_format or layout.date_order
     try:
@@ -94,7 +96,7 @@ def _times_across(part: ChunkCells, row_times: Array) -> tuple[Array, Bools]:
             f"The rows of {part.sheet.name} must be dated, as it has a column for each {part.variable.across}. "
             "Check TIME_COLUMN."
         )
-    periods = np.array(part.variable.labels).astype(np.int64)
+    periods = np.array(part.variable.labels, np.int64)
     if part.variable.across == "hour":
         return row_times + periods, np.zeros(part.shape, bool)
     months = count_of(row_times, "M")

@@ -145,17 +145,14 @@ def test_every_column_and_row_is_accounted_for(read):
         "Title\nRECORD,site,kind,date,end,value,qc,other\n1,A,x,2021-03-13,2021-03-14,1,ok,5.5\n# a note\n"
         "2,A,y,2021-03-13,2021-03-14,7,ok,6.5\n3,A,x,2021-03-14,2021-03-15,2,bad,7.5\nSource: us\n"
     )
-    reading = read(text, filter="kind=x").reading
-    (table,) = reading.tables
+    network = read(text, filter="kind=x")
+    (table,) = network.reading.tables
     assert [column.name for column in table.columns if not column.is_used] == ["RECORD", "end", "qc", "other"]
     assert table.rows + sum(rows.count for rows in table.left_out) == len(text.splitlines()) - 1
     assert all(f"'{column.name}'" in read.log for column in table.columns)
-    assert (reading.stations, reading.first, reading.last, reading.step) == (
-        ("A",),
-        "2021-03-13",
-        "2021-03-14",
-        "1 day",
-    )
+    panel = network.panel
+    assert (panel.stations, str(panel.timeline.step)) == (("A",), "1 day")
+    assert panel.times.astype(str).tolist() == ["2021-03-13T00:00:00", "2021-03-14T00:00:00"]
 
 
 def test_dry_gauges_are_no_coordinates(read):
