@@ -46,32 +46,12 @@ def is_time_unit(units: str) -> bool:
     return bool(_UNITS.match(units.lower()))
 
 
-def decode(offsets: Floats, units: str, calendar: str = "") -> Array:
-    """Convert a time axis to dates.
+def decode(offsets: Floats, units: str, calendar: str = "") -> tuple[Array, Bools]:
+    """Convert a time axis to ``datetime64[s]``, and find the times on days that only a model calendar has.
 
-    Parameters
-    ----------
-    offsets : array of float
-    units : str
-        Such as ``days since 1950-01-01``.
-    calendar : str
-        The ``calendar`` attribute; empty for the standard one.
-
-    Returns
-    -------
-    array of datetime64[s]
-        Days that only a model calendar has, such as 30 February, go to the end of the month's last real day, in
-        their order.
+    Those, such as 30 February, go to the end of the month's last real day, in their order. An empty ``calendar`` is
+    the standard one.
     """
-    return _decode(offsets, units, calendar)[0]
-
-
-def are_model_days(offsets: Floats, units: str, calendar: str) -> Bools:
-    """Find the times on days that only a model calendar has. The arguments are those of :func:`decode`."""
-    return _decode(offsets, units, calendar)[1]
-
-
-def _decode(offsets: Floats, units: str, calendar: str) -> tuple[Array, Bools]:
     none = np.zeros(np.shape(offsets), bool)
     match = _UNITS.match(units.lower())
     unit = match["unit"] if match else ""

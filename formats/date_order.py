@@ -9,7 +9,7 @@ import numpy as np
 
 from ..algorithms.basics.arrays import Array
 from ..algorithms.basics.errors import RowError
-from ..algorithms.basics.times import count_of
+from ..algorithms.basics.times import count_of, day_of_month
 
 #: A reading is regular if its times take up at least this share of the steps from the first to the last.
 _REGULAR = 0.6
@@ -128,8 +128,5 @@ def _weigh_year_first(possible: Mapping[DateFormat, Array], left: list[DateForma
     unbroken_days = not _is_monthly_or_yearly(year_first) and _filled_share(year_first) > _UNBROKEN
     if not unbroken_days or not all(_is_monthly_or_yearly(possible[order]) for order in others):
         return others
-    days = {
-        order: count_of(possible[order], "D") - count_of(possible[order].astype("datetime64[M]"), "D") + 1
-        for order in others
-    }
-    return [order for order in others if np.isin(days[order], _USUAL_STAMP_DAYS).all()] + [DateFormat.YEAR_FIRST]
+    usual = [order for order in others if np.isin(day_of_month(possible[order]), _USUAL_STAMP_DAYS).all()]
+    return [*usual, DateFormat.YEAR_FIRST]

@@ -30,16 +30,10 @@ else:
     INSTANT = core.QgsVectorLayerTemporalProperties.ModeFeatureDateTimeInstantFromField
     EXPRESSIONS = core.QgsVectorLayerTemporalProperties.ModeFeatureDateTimeStartAndEndFromExpressions
 
-if _VERSION >= 33000:
-    SECONDS, MINUTES, HOURS, DAYS, MONTHS, YEARS, IRREGULAR = (
-        getattr(Qgis.TemporalUnit, name)
-        for name in ("Seconds", "Minutes", "Hours", "Days", "Months", "Years", "IrregularStep")
-    )
-else:
-    SECONDS, MINUTES, HOURS, DAYS, MONTHS, YEARS, IRREGULAR = (
-        getattr(core.QgsUnitTypes, f"Temporal{name}")
-        for name in ("Seconds", "Minutes", "Hours", "Days", "Months", "Years", "IrregularStep")
-    )
+SECONDS, MINUTES, HOURS, DAYS, MONTHS, YEARS, IRREGULAR = (
+    getattr(Qgis.TemporalUnit, name) if _VERSION >= 33000 else getattr(core.QgsUnitTypes, f"Temporal{name}")
+    for name in ("Seconds", "Minutes", "Hours", "Days", "Months", "Years", "IrregularStep")
+)
 
 if _VERSION >= 33600:
     ANIMATED, FIXED_RANGE = Qgis.TemporalNavigationMode.Animated, Qgis.TemporalNavigationMode.FixedRange
@@ -78,29 +72,22 @@ def date_bands(layer: Any, ranges: Mapping[int, tuple[QtCore.QDateTime, QtCore.Q
     properties.setIsActive(True)
 
 
-def _set_band(renderer: Any, band: int) -> None:
-    """Make a renderer of one band draw another. Any other renderer is left as it is."""
-    if len(renderer.usesBands()) != 1:
+def show_band(layer: Any, band: int) -> None:
+    """Draw another band of a raster, in the same colours. A renderer of several bands is left as it is."""
+    renderer = layer.renderer()
+    if renderer is None or renderer.usesBands() == [band] or band > layer.bandCount():
         return
     if _VERSION >= 33800:
-        renderer.setInputBand(band)
+        if len(renderer.usesBands()) == 1:
+            renderer.setInputBand(band)
+    elif isinstance(renderer, core.QgsPalettedRasterRenderer):
+        other = core.QgsPalettedRasterRenderer(layer.dataProvider(), band, renderer.classes())
+        other.copyCommonProperties(renderer)
+        layer.setRenderer(other)
     elif isinstance(renderer, core.QgsSingleBandPseudoColorRenderer):
         renderer.setBand(band)
     elif isinstance(renderer, core.QgsSingleBandGrayRenderer):
         renderer.setGrayBand(band)
-
-
-def show_band(layer: Any, band: int) -> None:
-    """Draw another band of a raster, in the same colours."""
-    renderer = layer.renderer()
-    if renderer is None or renderer.usesBands() == [band] or band > layer.bandCount():
-        return
-    if _VERSION < 33800 and isinstance(renderer, core.QgsPalettedRasterRenderer):
-        other = core.QgsPalettedRasterRenderer(layer.dataProvider(), band, renderer.classes())
-        other.copyCommonProperties(renderer)
-        layer.setRenderer(other)
-    else:
-        _set_band(renderer, band)
     show_new_style(layer)
 
 

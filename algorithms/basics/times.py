@@ -131,8 +131,7 @@ def count_of(times: Array, unit: str) -> Ints:
     array of int
     """
     if unit in PARTS_OF_MONTH:
-        day = count_of(times, "D") - count_of(times.astype("datetime64[M]"), "D") + 1
-        part = np.searchsorted(PARTS_OF_MONTH[unit], day, "right") - 1
+        part = np.searchsorted(PARTS_OF_MONTH[unit], day_of_month(times), "right") - 1
         return np.asarray(count_of(times, "M") * len(PARTS_OF_MONTH[unit]) + part)
     if unit in PARTS_OF_YEAR:
         day = calendar_day(times) if unit == "annual pentad" else day_of_year(times)
@@ -158,6 +157,11 @@ def start_of(counts: Ints, unit: str) -> Array:
 def day_of_year(times: Array) -> Ints:
     """Count the days since 1 January of each time's year, from 0."""
     return count_of(times, "D") - count_of(times.astype("datetime64[Y]"), "D")
+
+
+def day_of_month(times: Array) -> Ints:
+    """Number the days of each time's month, from 1."""
+    return count_of(times, "D") - count_of(times.astype("datetime64[M]"), "D") + 1
 
 
 def _is_leap(year: Ints) -> Bools:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..basics.arrays import Array, Ints
 from ..basics.errors import counted
-from ..basics.times import calendar_day, count_of, day_of_year, is_calendar
+from ..basics.times import calendar_day, count_of, day_of_month, day_of_year, is_calendar
 
 _YEAR_DAYS = 365
 #: Monthly images are dated within this many days of each other, as mid-month is the 14th to the 16th.
@@ -68,7 +68,7 @@ def _recurring(dates: Array) -> ImageSeasons | None:
     # Composites recur by day of the year, other products by calendar day, or by month alone.
     labels = [day_of_year(dates), calendar_day(dates)]
     month = count_of(dates, "M")
-    if (np.diff(month) > 0).all() and np.ptp(count_of(dates, "D") - _first_days(month)) <= _MONTHLY_JITTER:
+    if (np.diff(month) > 0).all() and np.ptp(day_of_month(dates)) <= _MONTHLY_JITTER:
         labels.append(month % 12 * 30)
     day = min(labels, key=lambda label: len(np.unique(label)))
     days, season = np.unique(day, return_inverse=True)
@@ -82,10 +82,6 @@ def _recurring(dates: Array) -> ImageSeasons | None:
     year -= year.min()
     description = f"{counted(len(days), 'season')} in each of {year.max() + 1} years"
     return ImageSeasons((season - first) % len(days), year, description)
-
-
-def _first_days(months: Ints) -> Ints:
-    return count_of(months.astype("datetime64[M]"), "D")
 
 
 def _irregular(dates: Array) -> ImageSeasons | None:

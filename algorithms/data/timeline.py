@@ -177,7 +177,7 @@ class Timeline:
         else:
             require(not step.unit, "STEP must be a bare number, because the times are plain numbers.")
         ticks = count_of(stamps, step.unit) if step.unit else stamps
-        origin = _origin(ticks, step.size)
+        origin = _commonest(ticks % step.size)  # a tick on the grid that most times lie on
         index = (ticks - origin + step.size // 2) // step.size
         first_tick = origin + index[0] * step.size
         index = index - index[0]
@@ -239,11 +239,6 @@ def _commonest(values: Ints) -> int:
     return int(distinct[counts.argmax()])
 
 
-def _origin(ticks: Ints, size: int) -> int:
-    """A tick on the grid that most times lie on."""
-    return _commonest(ticks % size)
-
-
 def _without_drift(times: Array) -> Array:
     """Move readings that are a few seconds off the whole minutes onto them."""
     if not is_calendar(times):
@@ -293,7 +288,7 @@ def _infer_step(stamps: Array) -> Step:
     intervals = np.diff(ticks)
     usual = _commonest(intervals)
     finest = int(np.gcd.reduce(intervals))
-    astray = ticks % usual != _origin(ticks, usual)
+    astray = ticks % usual != _commonest(ticks % usual)
     if not astray.any():
         return Step(finest, unit)
     if unit == "s" and (uneven := _uneven_unit(stamps)):

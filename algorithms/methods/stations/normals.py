@@ -61,14 +61,7 @@ class Normals:
         Each station's mean of all its values.
     """
 
-    def __init__(
-        self,
-        split: Floats,
-        seasons: Seasons,
-        adjacent: int = 0,
-        kernel: Kernel | None = None,
-        bandwidth: float = 1.0,
-    ) -> None:
+    def __init__(self, split: Floats, seasons: Seasons, adjacent: int, kernel: Kernel | None, bandwidth: float) -> None:
         cycles = int(seasons.cycle[-1]) + 1
         slots = seasons.slots
         self._stations = split.shape[2]

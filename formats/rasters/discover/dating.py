@@ -28,7 +28,7 @@ def _axis_dates(bands: Sequence[Band]) -> Array:
             members.setdefault((band.axis.units, band.axis.calendar), []).append((index, band.axis.offset))
     for (units, calendar), places in members.items():
         indices, offsets = zip(*places)
-        dates[list(indices)] = cf_time.decode(np.array(offsets), units, calendar)
+        dates[list(indices)] = cf_time.decode(np.array(offsets), units, calendar)[0]
     return dates
 
 

@@ -181,7 +181,7 @@ def _sentinel_offset(band: Band) -> tuple[float, str]:
     dates = (date_in(text) for text in (band.description, band.name.stem, band.name.parent.name))
     date = next((date for date in dates if date is not None), None)
     if date is None and band.axis:
-        date = cf_time.decode(np.array([band.axis.offset]), band.axis.units, band.axis.calendar)[0]
+        date = cf_time.decode(np.array([band.axis.offset]), band.axis.units, band.axis.calendar)[0][0]
     recent = date is not None and date >= _SENTINEL_OFFSET_DAY
     if band.name.suffix.lower() == ".jp2" and recent:
         return _SENTINEL_OFFSET, ""

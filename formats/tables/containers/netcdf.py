@@ -203,8 +203,7 @@ class _File:
             step = np.diff(offsets).min() if len(offsets) > 1 else 1
             return np.round((offsets - offsets[0]) / step).astype(np.int64)[index], dated
         calendar = str(self._time.attributes.get("calendar", ""))
-        times = cf_time.decode(offsets, self._time.unit, calendar)
-        unreal = cf_time.are_model_days(offsets, self._time.unit, calendar)
+        times, unreal = cf_time.decode(offsets, self._time.unit, calendar)
         by_steps = "To keep every value, set DATE_FORMAT to 'step numbers'."
         stay_apart = np.diff(times[~unreal].astype(np.int64)).all()
         require(

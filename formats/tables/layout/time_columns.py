@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from ....algorithms.basics.arrays import Array
 from ....algorithms.basics.errors import require
 from ....algorithms.basics.times import PARTS_OF_MONTH
+from ...bulk.rows import map_distinct
 from ...numbers import is_missing
 from ...words import has_role, key, month_number, named
 from ..containers.rows import Sheet
@@ -237,11 +237,6 @@ def clock_form(sample: Sample, column: int) -> str:
     return "day fraction" if max(numbers) < 1 and any(len(digits) > 2 for digits in fractions) else "hours"
 
 
-def _mapped(texts: Array, convert: Callable[[str], str]) -> Array:
-    codes, distinct = pd.factorize(texts)
-    return np.array([convert(text) for text in distinct], object)[codes]
-
-
 def _two_digits(text: str) -> str:
     return "01" if is_missing(text) else str(month_number(text) or text.removesuffix(".0")).zfill(2)
 
@@ -288,19 +283,23 @@ def time_texts(cells: Array, time: Mapping[str, int], form: str) -> Array:
     if "date" in parts:
         texts = parts["date"]
     elif "day_of_year" in parts:
-        texts = _mapped(_mapped(parts["year"], _year) + " " + parts["day_of_year"], _from_day_of_year)
+        texts = map_distinct(_from_day_of_year, map_distinct(_year, parts["year"]) + " " + parts["day_of_year"])
     else:
         texts = (
-            _mapped(parts["year"], _year) + "-" + (_mapped(parts["month"], _two_digits) if "month" in parts else "01")
+            map_distinct(_year, parts["year"])
+            + "-"
+            + (map_distinct(_two_digits, parts["month"]) if "month" in parts else "01")
         )
     if period := next((role for role in ("dekad", "pentad") if role in parts), None):
-        texts = _mapped(texts + " " + parts[period], lambda text: _from_period(text, PARTS_OF_MONTH[period]))
+        texts = map_distinct(lambda text: _from_period(text, PARTS_OF_MONTH[period]), texts + " " + parts[period])
     elif "year" in parts and "day_of_year" not in parts:
-        texts = texts + "-" + (_mapped(parts["day"], _two_digits) if "day" in parts else "01")
+        texts = texts + "-" + (map_distinct(_two_digits, parts["day"]) if "day" in parts else "01")
     if "clock" in parts:
-        texts = _mapped(texts, _day_alone) + _clock_texts(parts, form)
+        texts = map_distinct(_day_alone, texts) + _clock_texts(parts, form)
     if "zone" in parts:
-        texts = texts + _mapped(parts["zone"], lambda zone: f"{_ZONES[zone]:+03d}:00" if zone in _ZONES else f" {zone}")
+        texts = texts + map_distinct(
+            lambda zone: f"{_ZONES[zone]:+03d}:00" if zone in _ZONES else f" {zone}", parts["zone"]
+        )
     return np.asarray(texts)
 
 
@@ -311,8 +310,8 @@ def _day_alone(text: str) -> str:
 
 
 def _clock_texts(parts: Mapping[str, Array], form: str) -> Array:
-    clocks = _mapped(parts["clock"], lambda text: _clock(text, form))
+    clocks = map_distinct(lambda text: _clock(text, form), parts["clock"])
     if "minute" not in parts:
         return clocks
-    minutes = _mapped(parts["minute"], lambda text: "00" if is_missing(text) else text.removesuffix(".0").zfill(2))
-    return np.where(clocks == "", "", _mapped(clocks, lambda text: text[:-2]) + minutes)
+    minutes = map_distinct(lambda text: "00" if is_missing(text) else text.removesuffix(".0").zfill(2), parts["minute"])
+    return np.where(clocks == "", "", map_distinct(lambda text: text[:-2], clocks) + minutes)
