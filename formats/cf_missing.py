@@ -64,24 +64,13 @@ def cf_missing(
 ) -> CfMissing:
     """Read a variable's ``_FillValue``, ``missing_value``, ``valid_range``, ``valid_min`` and ``valid_max``.
 
-    The conventions state a packed variable's range in stored numbers, but some archives state it in real units.
-    It is taken as real units if it cannot be stored numbers, or if ``actual_range`` or the sample fits only that way.
+    The conventions state a packed variable's range in stored numbers, but some archives state it in real units. It is
+    taken as real units if it cannot be stored numbers, or if ``actual_range`` or a ``sample`` of the stored numbers
+    fits only that way.
 
-    Parameters
-    ----------
-    attributes : mapping
-        The variable's own attributes, with ``scale_factor``, ``add_offset`` and ``_Unsigned`` if it has them. Each is
-        a number, a sequence, or text as in GDAL's metadata (``{-2000,10000}``).
-    dtype : numpy.dtype
-        The type in which the numbers are read.
-    sample : array, optional
-        Some of the stored numbers.
-    default_fill : bool
-        Without a ``_FillValue``, take the netCDF library's default as one. Turn it off for other formats.
-
-    Returns
-    -------
-    CfMissing
+    The ``attributes`` include any ``scale_factor``, ``add_offset`` and ``_Unsigned``. Each is a number, a sequence, or
+    text as in GDAL's metadata (``{-2000,10000}``). ``default_fill`` takes the netCDF library's default where there is
+    no ``_FillValue``; turn it off for other formats.
     """
     dtype = np.dtype(dtype)
     named = {name.lower(): value for name, value in attributes.items()}

@@ -20,12 +20,8 @@ _FORM = "Give numbers or ranges with ; between them, such as -999; -99.9; 249..2
 def parse_table_codes(text: str) -> tuple[float | str, ...] | None:
     """Read ``MISSING_CODES`` for a table, whose cells may hold words such as ``Ice``.
 
-    Items are separated by ``;``, or by commas or spaces where that cannot be misread.
-
-    Returns
-    -------
-    tuple of float, CodeRange and str, or None
-        ``None`` for empty text, which looks for the usual codes; no codes for ``none``.
+    Items are separated by ``;``, or by commas or spaces where that cannot be misread. Empty text gives ``None``, which
+    looks for the usual codes, and ``none`` gives no codes.
     """
     text = text.strip().replace("−", "-").replace("–", "-").replace("≤", "<=").replace("≥", ">=")
     if not text:

@@ -41,29 +41,11 @@ class DateFormat(IntEnum):
 def choose_order(
     readings: Mapping[DateFormat, Array], dotted: bool, usual: DateFormat, texts: Sequence[str]
 ) -> tuple[DateFormat, bool]:
-    """Choose among the readings of some dates.
+    """The order in which to read some dates, and whether another gives real days too.
 
-    Parameters
-    ----------
-    readings : mapping
-        The times under each possible order; NaT where there is no such day.
-    dotted : bool
-        The dates are written with dots, which seldom go with the month first.
-    usual : DateFormat
-        The order that the file's provider uses, if it is known.
-    texts : sequence of str
-        The dates as written, for the message.
-
-    Returns
-    -------
-    order : DateFormat
-    assumed : bool
-        Another order gives real days too.
-
-    Raises
-    ------
-    RowError
-        If two orders fit the dates alike.
+    ``readings`` has the times under each order, with NaT where there is no such day. ``dotted`` dates seldom have the
+    month first, and ``usual`` is the provider's order, if it is known. If two orders fit alike, a ``RowError`` quotes
+    one of the ``texts``.
     """
     impossible = {order: int(np.isnat(times).sum()) for order, times in readings.items()}
     possible: dict[DateFormat, Array] = {}

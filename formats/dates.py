@@ -79,26 +79,10 @@ def read_times(
     name: str = "",
     usual_order: DateFormat = DateFormat.DETECT,
 ) -> ReadTimes:
-    """Read the distinct texts of a time column.
+    """Read the distinct texts of a time column, in the ``form`` that the user has said.
 
-    Parameters
-    ----------
-    texts : sequence of str
-    form : DateFormat
-        What the user has said about them.
-    name : str
-        The column's name, which tells whether plain numbers may be dates.
-    usual_order : DateFormat
-        The order that the file's provider uses. It settles what the dates themselves leave open.
-
-    Returns
-    -------
-    ReadTimes
-
-    Raises
-    ------
-    RowError
-        With the place in ``texts`` of a time that cannot be read, or can be read in two ways.
+    The column's ``name`` tells whether plain numbers may be dates, and the provider's ``usual_order`` settles what the
+    dates leave open. A ``RowError`` has the place of a text that cannot be read, or can be read in two ways.
     """
     if len(texts) and all(map(_ISO.fullmatch, texts)):
         # The commonest form is read at once. NumPy refuses 24:00 and impossible days, which are dealt with below.

@@ -55,12 +55,8 @@ def _prefix(target: Path, table: str) -> str:
 class Staging:
     """A run's outputs until they are whole. Use it as a context: what was not committed is removed on the way out.
 
-    Parameters
-    ----------
-    inputs
-        What the run reads. None of it is replaced or removed.
-    closing
-        Closes this program's own layers of some files, which Windows could not replace otherwise.
+    None of the ``inputs`` is replaced or removed. ``closing`` closes this program's own layers of some files, which
+    Windows could not replace otherwise.
     """
 
     def __init__(self, inputs: Inputs | None = None, closing: Closing = nullcontext) -> None:

@@ -49,23 +49,8 @@ class Correlation(IntEnum):
 def correlate(split: Floats, chosen: Ints, measure: Correlation, progress: Progress) -> tuple[Floats, Floats]:
     """Correlate the chosen stations with all stations, each pair over the times that both have.
 
-    Parameters
-    ----------
-    split : 2 × times × stations
-        From :func:`split_gaps`: the values with 0 in their gaps, and 1 where they are present.
-    chosen : array of int
-        The stations to correlate with all.
-    measure : Correlation
-        Pearson's, Spearman's or Kendall's.
-    progress : Progress
-        Raises on Cancel.
-
-    Returns
-    -------
-    correlations : chosen × stations
-        NaN where either series is constant over the common times.
-    overlaps : chosen × stations
-        The number of common times.
+    ``split`` is from :func:`split_gaps`. Returns the correlations and the numbers of common times, each as chosen ×
+    stations. A correlation is NaN where either series is constant over those times.
     """
     values, present = split
     overlap = present[:, chosen].T @ present

@@ -23,16 +23,9 @@ _SINGLE_PRECISION = 1e-6
 
 
 class CodeRange(float):
-    """All numbers from ``low`` to ``high``, both included, as one missing-value code.
+    """All numbers from ``low`` to ``high``, both included, as one missing-value code. One end may be infinite.
 
-    It can stand wherever a single code can. As a plain number it is one of its members.
-
-    Parameters
-    ----------
-    low, high : float
-        The ends. One of them may be infinite.
-    text : str, optional
-        How the log names the range.
+    It can stand wherever a single code can. As a plain number it is one of its members. The log calls it ``text``.
     """
 
     low: float
@@ -69,18 +62,7 @@ class CodeRange(float):
 
 
 def equals_code(values: Array, code: float) -> Bools:
-    """Find a missing-value code, also where one such as -999.9 has passed through single precision.
-
-    Parameters
-    ----------
-    values : array
-    code : float or CodeRange
-
-    Returns
-    -------
-    array of bool
-        True where a value is the code, or lies in the range.
-    """
+    """Where values are a code or lie in its range, also if one such as -999.9 has passed through single precision."""
     if isinstance(code, CodeRange):
         wide = np.asarray(values, np.float64)
         found = (wide >= code.low) & (wide <= code.high)
@@ -96,15 +78,7 @@ def equals_code(values: Array, code: float) -> Bools:
 def digest(values: Array) -> Floats:
     """Reduce values to the few in which :func:`suspected_codes` finds what it would in all of them.
 
-    Parameters
-    ----------
-    values : array
-        NaN where missing.
-
-    Returns
-    -------
-    array of float
-        The usual codes that occur, then the least and the greatest of the other values (NaN if there are none).
+    They are the usual codes that occur, then the least and the greatest of the other values (NaN if there are none).
     """
     low, high = value_range(values)
     found = []
@@ -125,15 +99,6 @@ def suspected_codes(values: Array) -> list[float]:
     """Find the usual codes that occur and stand far outside all other values.
 
     Far is twice the others' range beyond it, or below zero where nothing else is.
-
-    Parameters
-    ----------
-    values : array
-        NaN where missing.
-
-    Returns
-    -------
-    list of float
     """
     *found, low, high = digest(values).tolist()
     if np.isnan(low):
@@ -143,17 +108,7 @@ def suspected_codes(values: Array) -> list[float]:
 
 
 def log_code(code: float, count: int, suspected: bool, progress: Progress) -> None:
-    """Say that a code's values are taken as gaps.
-
-    Parameters
-    ----------
-    code : float or CodeRange
-    count : int
-        How many values have it.
-    suspected : bool
-        The code was found in the data rather than given, so the user is warned.
-    progress : Progress
-    """
+    """Say that so many values of a code are taken as gaps; with a warning if it was ``suspected``, and not given."""
     if suspected:
         progress.warn(
             f"{count:,} values of {code:g} stand far outside the others and are taken as gaps. "
@@ -164,19 +119,7 @@ def log_code(code: float, count: int, suspected: bool, progress: Progress) -> No
 
 
 def coded_cells(values: Array, codes: Sequence[float] | None, progress: Progress) -> Bools:
-    """Find the values that are infinite or a missing-value code, and log their counts.
-
-    Parameters
-    ----------
-    values : array
-    codes : sequence of float or CodeRange, or None
-        ``None`` looks for the usual codes.
-    progress : Progress
-
-    Returns
-    -------
-    array of bool
-    """
+    """Find the values that are infinite or a code, and log their counts. ``None`` looks for the usual codes."""
     coded = np.isinf(values)
     if coded.any():
         progress.warn(f"{coded.sum():,} infinite values are taken as gaps.")

@@ -38,22 +38,9 @@ def is_calendar(times: Array) -> bool:
 
 
 def as_times(times: object) -> Array:
-    """Convert times to one of the two kinds of time axis.
+    """Convert numbers to ``int64``, and dates, durations or ISO text to ``datetime64[s]``.
 
-    Parameters
-    ----------
-    times : array_like
-        Dates, date-times, durations, ISO text or whole numbers.
-
-    Returns
-    -------
-    array
-        ``int64`` for numbers, and otherwise ``datetime64[s]``.
-
-    Raises
-    ------
-    InputError
-        If a number has a fraction, or fractions of a second are needed to keep the times apart.
+    Raises ``InputError`` if a number has a fraction, or fractions of a second are needed to keep the times apart.
     """
     array = np.asarray(times)
     if array.dtype.kind == "O" and pd.api.types.infer_dtype(array.ravel()) in ("integer", "floating"):
@@ -76,13 +63,7 @@ def as_times(times: object) -> Array:
 
 
 def whole_seconds(times: Array) -> Array:
-    """Round ``datetime64`` times of any precision to ``datetime64[s]``.
-
-    Raises
-    ------
-    RowError
-        If that would merge distinct times, or make their step uneven.
-    """
+    """Round times to ``datetime64[s]``. Raises ``RowError`` if that would merge some, or make their step uneven."""
     seconds = times.astype("datetime64[s]")
     if times.dtype == seconds.dtype:
         return seconds
@@ -104,15 +85,7 @@ def whole_seconds(times: Array) -> Array:
 
 
 def distinct_times(times: Array) -> tuple[Array, Ints]:
-    """Find the distinct times, without sorting all entries.
-
-    Returns
-    -------
-    distinct : array
-        In ascending order.
-    index : array of int
-        Each entry's place in ``distinct``.
-    """
+    """The distinct times in ascending order, and each entry's place among them, without sorting all entries."""
     index, ticks = pd.factorize(times.view(np.int64), sort=True)
     return ticks.view(times.dtype), index
 
@@ -120,15 +93,7 @@ def distinct_times(times: Array) -> tuple[Array, Ints]:
 def count_of(times: Array, unit: str) -> Ints:
     """Count the whole periods from 1 January 1970 to each time.
 
-    Parameters
-    ----------
-    times : array of datetime64
-    unit : str
-        Years (``Y``), months (``M``), days (``D``), seconds (``s``), or a key of ``PERIODS_IN_YEAR`` such as ``dekad``.
-
-    Returns
-    -------
-    array of int
+    ``unit`` is years (``Y``), months (``M``), days (``D``), seconds (``s``), or a key of ``PERIODS_IN_YEAR``.
     """
     if unit in PARTS_OF_MONTH:
         part = np.searchsorted(PARTS_OF_MONTH[unit], day_of_month(times), "right") - 1
@@ -188,15 +153,9 @@ def time_labels(times: Array) -> list[str]:
 
 
 def broad_seasons(times: Array) -> tuple[Ints, list[str]]:
-    """Put times into a few classes for a report.
+    """Put times into a few classes for a report: each time's class, and the names of the classes.
 
     These are months; or three-hour periods for a record within two months; or quarters of a numbered record.
-
-    Returns
-    -------
-    classes : array of int
-        Each time's place in ``names``.
-    names : list of str
     """
     if not is_calendar(times):
         return np.arange(len(times)) * 4 // len(times), [f"quarter {number}" for number in (1, 2, 3, 4)]

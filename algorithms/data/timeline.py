@@ -60,15 +60,10 @@ _OUTLIER_PAUSE = 5
 
 @dataclass(frozen=True)
 class Step:
-    """The interval between the times of a series.
+    """The interval between the times of a series: ``size`` times a ``unit``.
 
-    Parameters
-    ----------
-    size : int
-        The number of units.
-    unit : str
-        Seconds (``s``), plain numbers (empty), or a period of the calendar: months (``M``), ``dekad``, ``pentad``,
-        ``half-month`` and the other keys of ``times.PERIODS_IN_YEAR``.
+    The unit is seconds (``s``), plain numbers (empty), or a period of the calendar: months (``M``), ``dekad``,
+    ``pentad``, ``half-month`` and the other keys of ``times.PERIODS_IN_YEAR``.
     """
 
     size: int
@@ -126,14 +121,7 @@ class Seasons:
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Every step of a period, in order and with none left out.
-
-    Attributes
-    ----------
-    times : array
-        ``datetime64[s]``, or ``int64`` for numbered steps.
-    step : Step
-    """
+    """Every step of a period, in order and with none left out: ``datetime64[s]``, or ``int64`` for numbered steps."""
 
     times: Array
     step: Step
@@ -145,21 +133,10 @@ class Timeline:
 
     @classmethod
     def covering(cls, times: object, step: Step | None = None) -> tuple[Timeline, Ints]:
-        """Make the timeline that holds some times.
+        """The timeline that holds some dates or whole numbers, which may repeat in any order; and the place of each.
 
-        Parameters
-        ----------
-        times : array_like
-            Dates or whole numbers, in any order. They may repeat.
-        step : Step, optional
-            Each time goes to the nearest step, or to its month or dekad. Left out, the step is inferred, and a time
-            that is more than seconds off it is refused.
-
-        Returns
-        -------
-        timeline : Timeline
-        index : array of int
-            The place of each time on it.
+        With a ``step``, each time goes to the nearest step, or to its month or dekad. Without, the step is inferred,
+        and a time that is more than seconds off it is refused.
         """
         stamps, index = distinct_times(_without_drift(as_times(times)))
         try:

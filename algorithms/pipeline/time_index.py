@@ -41,19 +41,10 @@ def holds_dates(values: Any) -> bool:
 
 
 def read_index(values: Any, place: str) -> Array:
-    """Convert pandas' or xarray's times to dates or step numbers.
+    """Convert pandas' or xarray's times, which may repeat in any order, to ``datetime64[s]`` or step numbers.
 
-    Parameters
-    ----------
-    values : array_like
-        Dates, periods, durations, ISO text or numbers. They may repeat, in any order.
-    place : str
-        What holds them, for messages, such as "the index".
-
-    Returns
-    -------
-    array
-        ``datetime64[s]``; or step numbers for numbers and for readings within fractions of a second.
+    Numbers, and readings within fractions of a second, get step numbers. ``place`` says what holds them, for messages,
+    such as "the index".
     """
     index = pd.Index(values)
     if isinstance(index, pd.CategoricalIndex):

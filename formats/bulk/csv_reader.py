@@ -20,17 +20,9 @@ _DELIMITERS = ",;\t"
 
 
 class CsvTable:
-    """A CSV file as a :class:`StoredTable` of texts.
+    """A CSV file whose header holds these ``names``, as a :class:`StoredTable`. An empty cell is read as ``empty``.
 
-    It must be UTF-8, with a header, each row on one line, as many cells in each row, and only regular quotes.
-
-    Parameters
-    ----------
-    path : Path
-    names : sequence of str
-        The names that its header is expected to hold.
-    empty : str or None
-        What an empty cell is read as.
+    It must be UTF-8, with each row on one line, as many cells in each row, and only regular quotes.
     """
 
     def __init__(self, path: Path, names: Sequence[str], empty: str | None = "") -> None:

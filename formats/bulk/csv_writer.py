@@ -26,17 +26,8 @@ _REMEMBERED_TIMES = 1 << 16
 def append_rows(path: Path, batches: Iterable[Rows], times: Collection[int], utc: str, progress: Progress) -> int:
     """Add rows to a file that holds only its header, and return their number.
 
-    Numbers keep every digit, and no text can become a formula.
-
-    Parameters
-    ----------
-    path : Path
-    batches : iterable of Rows
-    times : collection of int
-        The positions of the columns that hold ISO dates or times, in whole seconds.
-    utc : str
-        What is written after a time that ends with Z.
-    progress : Progress
+    Numbers keep every digit, and no text can become a formula. The columns at the positions ``times`` hold ISO dates
+    or times in whole seconds, and ``utc`` is written after one that ends with Z.
     """
     line_end = "\r\n" if path.read_bytes().endswith(b"\r\n") else "\n"
     time_cell = lru_cache(_REMEMBERED_TIMES)(partial(_time_cell, utc=utc))

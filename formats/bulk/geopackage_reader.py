@@ -44,16 +44,9 @@ def table_layout(connection: sqlite3.Connection, table: str) -> tuple[str, str, 
 
 
 class GeoPackageTable:
-    """A table of a GeoPackage, as a :class:`StoredTable`. The file is never written to.
+    """A table of a GeoPackage, filtered by the SQL in ``where``, as a :class:`StoredTable`. It is never written to.
 
-    Parameters
-    ----------
-    path : Path
-    table : str
-    names : sequence of str
-        The fields that the table is expected to have: its key, and then its columns without the geometry.
-    where : str
-        A filter in SQL.
+    ``names`` are the fields that it is expected to have: its key, and then its columns without the geometry.
     """
 
     def __init__(self, path: Path, table: str, names: Sequence[str], where: str = "") -> None:

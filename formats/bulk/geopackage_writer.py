@@ -88,19 +88,10 @@ class _Points:
 
 
 def fill_table(path: Path, names: Sequence[str], batches: Iterable[Rows], problem: str, progress: Progress) -> int:
-    """Put rows into a GeoPackage's one table, and return their number.
+    """Put rows, with their times as text, into a GeoPackage's one table, and return their number.
 
-    Parameters
-    ----------
-    path : Path
-        A file whose table is empty, has no spatial index, and has points or no geometry.
-    names : sequence of str
-        The names of the rows' columns. One of them may be the table's key.
-    batches : iterable of Rows
-        With times as text.
-    problem : str
-        The first words of an error.
-    progress : Progress
+    The table must be empty, without a spatial index, and of points or no geometry. One of the columns' ``names`` may
+    be its key. ``problem`` is the first words of an error.
     """
     with _editing(path, problem, progress) as (connection, table):
         geometry = table_layout(connection, table)[1]

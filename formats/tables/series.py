@@ -66,21 +66,9 @@ def read_network(
     station_list: Sheet | None = None,
     progress: Progress | None = None,
 ) -> Network:
-    """Read a file, or every table in a folder or an archive.
+    """Read a file, perhaps with ``|layername=`` after its path, or every table in a folder or an archive.
 
-    Parameters
-    ----------
-    source : str
-        A path, perhaps with ``|layername=`` after it.
-    settings : ImportSettings, optional
-    station_list : Sheet, optional
-        The stations' ids and coordinates.
-    progress : Progress, optional
-        Its log gets the account of the reading, also if the import fails.
-
-    Returns
-    -------
-    Network
+    A ``station_list`` gives ids and coordinates. The log gets the account of the reading, also if the import fails.
     """
     progress = progress or Progress()
     reading = ImportAccount()

@@ -67,11 +67,7 @@ def is_plain(field: QgsField) -> bool:
 class StoredText:
     """Gives a field's stored value the text that its feature's attribute would have.
 
-    Parameters
-    ----------
-    field : QgsField
-    sample : sequence
-        Some of its attributes. They show whether this QGIS keeps a time's zone.
+    A ``sample`` of its attributes shows whether this QGIS keeps a time's zone.
     """
 
     def __init__(self, field: QgsField, sample: Sequence[Any] = ()) -> None:

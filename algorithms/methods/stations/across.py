@@ -52,21 +52,8 @@ class AcrossStations(Method[Panel]):
 
     @abstractmethod
     def complete(self, values: Floats, scale: Floats, request: Request, progress: Progress) -> Floats:
-        """Estimate the requested cells of a standardised matrix.
+        """Estimate the requested cells of standardised times × stations, as imputations × cells.
 
-        Parameters
-        ----------
-        values : times × stations
-            Standardised values, with NaN in the gaps.
-        scale : stations
-            The standard deviation by which each station was divided, in the data's unit.
-        request : Request
-            Its ``cells`` are flat indices into ``values``.
-        progress : Progress
-            Receives the share done, and raises on Cancel.
-
-        Returns
-        -------
-        imputations × cells
-            Standardised estimates. A method without multiple imputation gives one row.
+        The request's cells are flat indices into ``values``. ``scale`` is the standard deviation by which each station
+        was divided. A method without multiple imputation gives one row.
         """

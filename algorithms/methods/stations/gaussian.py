@@ -152,12 +152,7 @@ def _solve(batches: list[_Batch], matrix: Floats, vectors: Floats, diagonals: bo
 
 
 class GapPatterns:
-    """The gaps of a matrix, sorted once for all the E-steps of a fit.
-
-    Parameters
-    ----------
-    missing : rows × columns
-        True in the gaps.
+    """The ``missing`` cells of a matrix, sorted once for all the E-steps of a fit.
 
     Examples
     --------
@@ -180,18 +175,9 @@ class GapPatterns:
         self._by_observed = list(_batches(~missing[self._sparse]))
 
     def expect(self, centred: Floats, covariance: Floats, progress: Progress, by_cell: bool = False) -> Expectation:
-        """The gaps' conditional distribution under a Gaussian of mean zero.
+        """The gaps' conditional distribution under a Gaussian of mean zero and a positive definite ``covariance``.
 
-        Parameters
-        ----------
-        centred : rows × columns
-            The values less their means. What the gaps hold is ignored.
-        covariance : columns × columns
-            Σ, positive definite.
-        progress : Progress
-            Watched for Cancel.
-        by_cell : bool
-            Whether to find each cell's variance and residual too.
+        What the gaps of ``centred`` hold is ignored. ``by_cell`` finds each cell's variance and residual too.
         """
         precision = inverse(covariance)
         sparse = self._sparse

@@ -35,8 +35,6 @@ def nearest_rows(
         Values of order 1, with NaN in the gaps.
     count : int
         The number of neighbours. With fewer candidates, all are returned.
-    progress : Progress
-        Raises on Cancel.
     power : int
         1 or 2.
     least_shared : int

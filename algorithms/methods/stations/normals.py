@@ -40,25 +40,9 @@ def cosine(t: Floats) -> Floats:
 class Normals:
     """Each station's sum and count of values in a season, over all cycles but the one being filled.
 
-    For monthly data, a cycle is a year and a slot is a month.
-
-    Parameters
-    ----------
-    split : 2 × times × stations
-        From :func:`split_gaps`: the values with 0 in their gaps, and 1 where they are present.
-    seasons : Seasons
-        Each time's cycle and slot.
-    adjacent : int
-        The slots on each side that count too, wrapping round within the cycle.
-    kernel : callable, optional
-        Weights the cycles by their distance. The counts are then sums of weights.
-    bandwidth : float
-        The kernel's width, in cycles.
-
-    Attributes
-    ----------
-    overall : stations
-        Each station's mean of all its values.
+    For monthly data, a cycle is a year and a slot is a month. ``split`` is from :func:`split_gaps`. The ``adjacent``
+    slots on each side count too, wrapping round within the cycle. A ``kernel``, ``bandwidth`` cycles wide, weights the
+    cycles by their distance, and the counts are then sums of weights. ``overall`` is each station's mean.
     """
 
     def __init__(self, split: Floats, seasons: Seasons, adjacent: int, kernel: Kernel | None, bandwidth: float) -> None:

@@ -35,26 +35,11 @@ _ROUNDING = 2 * float(np.finfo(np.float32).eps)
 def shortlist_by_projection(
     wanted: Floats, columns: Floats, count: int, length: int, progress: Progress, *, power: int, least_shared: int
 ) -> Ints:
-    """For each wanted row, a shortlist of candidates that holds its nearest, by the distance of :func:`nearest_rows`.
+    """For each wanted row, ``length`` candidates that hold its ``count`` nearest, as :func:`nearest_rows` measures.
 
-    Parameters
-    ----------
-    wanted : rows × columns
-        Without gaps.
-    columns : columns × candidates
-        With NaN in the gaps.
-    count, length : int
-        The number of neighbours, and the greater length of the shortlist.
-    progress : Progress
-        Raises on Cancel.
-    power, least_shared : int
-        As in :func:`nearest_rows`.
-
-    Returns
-    -------
-    rows × length
-        Positions among the candidates. A row is all -1 where this search does not serve: too few
-        candidates are complete, or too many lie at about the same distance.
+    ``wanted`` is rows × columns without gaps, and ``columns`` is columns × candidates with NaN in the gaps. A row gets
+    all -1 where this search does not serve: too few candidates are complete, or too many lie at about the same
+    distance.
     """
     shortlist = np.full((len(wanted), length), -1, np.int64)
     overlap = len(columns) - np.isnan(columns).sum(axis=0, dtype=np.int32)

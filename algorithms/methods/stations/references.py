@@ -73,15 +73,8 @@ class Targets:
 class Scaling:
     """Equation 2.3, x̂ = R · C̄ / R̄, with the difference C̄ + R - R̄ where a ratio is unsafe.
 
-    Parameters
-    ----------
-    split : 2 × times × stations
-        From :func:`split_gaps`: the values with 0 in their gaps, and 1 where they are present.
-    normals : Normals
-        The seasonal sums and counts.
-    pooled : bool
-        R̄ is the mean of all the references' values (equation 2.1), or else the mean of
-        their kernel means (section 2.3).
+    ``split`` is from :func:`split_gaps`. If ``pooled``, R̄ is the mean of all the references' values (equation 2.1),
+    and else the mean of their kernel means (section 2.3).
     """
 
     def __init__(self, split: Floats, normals: Normals, pooled: bool) -> None:

@@ -39,23 +39,10 @@ _BATCH_ENTRIES = 100_000
 
 
 def ridge_regression(correlation: Floats, missing: Bools, freedom: int) -> tuple[Floats, Floats]:
-    """Regress the missing stations on the available ones, for one pattern of gaps.
+    """Regress the ``missing`` stations on the available ones, for one pattern of gaps.
 
-    Parameters
-    ----------
-    correlation : stations × stations
-        C.
-    missing : stations
-        True for the missing ones.
-    freedom : int
-        The degrees of freedom of C: the number of times less one.
-
-    Returns
-    -------
-    coefficients : available × missing
-        B, at the ridge with the least GCV.
-    residual_covariance : missing × missing
-        S.
+    ``correlation`` is C, and ``freedom`` the number of times less one. Returns B (available × missing) at the ridge
+    with the least GCV, and S (missing × missing).
     """
     eigenvalues, vectors = np.linalg.eigh(correlation[np.ix_(~missing, ~missing)])
     kept = np.flatnonzero(eigenvalues > _NULL_EIGENVALUE * eigenvalues[-1])[-freedom:]

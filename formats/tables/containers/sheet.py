@@ -47,20 +47,7 @@ RowSource = Callable[[], Iterator[Row]]
 
 
 def open_sheets(source: str, settings: ImportSettings | None = None) -> list[Sheet]:
-    """Open the tables in a file.
-
-    Parameters
-    ----------
-    source : str
-        A path, perhaps with ``|layername=`` after it.
-    settings : ImportSettings, optional
-        Its ``layer``, ``encoding``, ``header_line`` and ``column_names`` are used.
-
-    Returns
-    -------
-    list of Sheet
-        At least one.
-    """
+    """Open the one or more tables in a file. ``source`` is its path, perhaps with ``|layername=`` after it."""
     settings = settings or ImportSettings()
     name, _, options = source.partition("|")
     path = Path(name)

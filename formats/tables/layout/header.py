@@ -79,22 +79,10 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def find_header(head: list[Row], separator: str | None = ",", line: int | None = None) -> Header | None:
-    """Find the table in a file's first rows.
+    """Find the table in a file's first rows; ``None`` if, split at this ``separator``, they hold none.
 
-    The rows of data are the longest run of rows that are alike. The header is the row above them that fits them best.
-
-    Parameters
-    ----------
-    head : list of rows
-    separator : str or None
-        What the rows were split at; ``None`` for runs of spaces.
-    line : int, optional
-        The header's line, if the user has given it.
-
-    Returns
-    -------
-    Header or None
-        ``None`` if the rows, split in this way, hold no table.
+    The rows of data are the longest run of rows that are alike. The header is the row above them that fits them best,
+    unless the user has given its ``line``. A separator of ``None`` stands for runs of spaces.
     """
     trimmed = [(number, [cell.strip() for cell in cells]) for number, cells in head if number >= (line or 0)]
     rows = [(number, cells) for number, cells in trimmed if any(cells)]

@@ -85,12 +85,7 @@ def quantity_of(label: str) -> str:
 def are_variables(labels: Sequence[str], units: Sequence[str] = ()) -> bool:
     """Tell whether columns hold different quantities, and so cannot be the stations of one network.
 
-    Parameters
-    ----------
-    labels : sequence of str
-        Their names.
-    units : sequence of str
-        Their units, from a row under the header.
+    ``units`` are those in a row under the header.
     """
     stated = [unit for unit in units if is_unit(unit)] or [unit for _, unit in map(split_unit, labels) if unit]
     if len(set(stated)) > 1 and 2 * len(stated) >= len(labels):

@@ -26,16 +26,7 @@ def _without_footer(cells: Array, date_column: int | None) -> Array:
 
 
 class Sample:
-    """A table's first chunk of rows.
-
-    Attributes
-    ----------
-    header : list of str
-    cells : array
-        Rows × columns of text.
-    is_complete : bool
-        These are all the table's rows.
-    """
+    """A table's first chunk of ``cells``, as rows × columns of text. It ``is_complete`` if these are all its rows."""
 
     def __init__(self, sheet: Sheet, words: GapWords) -> None:
         self.header = sheet.header

@@ -41,29 +41,10 @@ def predict_region(
     level: float | None,
     progress: Progress,
 ) -> Estimate:
-    """Predict missing values from their windows.
+    """Predict each target from its window; NaN where its image has no rank.
 
-    Parameters
-    ----------
-    region : images × rows × columns
-        The part of the stack that holds all the windows.
-    windows : Windows
-        Within the region.
-    centres : tuple
-        The row and the column of each window's missing pixel.
-    targets : TargetPixels
-        The values to predict.
-    min_neighbours : int
-        The paper's ν.
-    level : float, optional
-        The level of the intervals, from 0 to 1. Without it there are none.
-    progress : Progress
-        Raises on Cancel.
-
-    Returns
-    -------
-    Estimate
-        One entry for each target; NaN where its image has no rank.
+    ``region`` is the images × rows × columns that hold all ``windows``, and ``centres`` the row and the column of each
+    window's missing pixel. ``min_neighbours`` is the paper's ν. Without a ``level`` there are no intervals.
     """
     scores = ImageScores(region, windows, progress)
     ordered = SortedRegion(region, windows)

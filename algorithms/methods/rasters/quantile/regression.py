@@ -103,25 +103,10 @@ def _total(terms: Floats) -> Floats:
 
 
 def fit_lines(samples: Samples, window: Ints, ranks: Floats, tau: Floats, progress: Progress) -> tuple[Floats, Floats]:
-    """The lines of equation 2, which minimise Σ ρ(value - β0 - β1 rank), with ρ(u) = u (τ - [u < 0]).
+    """β0 and β1 of equation 2, which minimise Σ ρ(value - β0 - β1 rank), with ρ(u) = u (τ - [u < 0]).
 
-    Parameters
-    ----------
-    samples : Samples
-        The values of each window in each image.
-    window : problems
-        Each problem's window. Its result depends on that window's values alone.
-    ranks : problems × images
-        NaN for an image that stays out. If all images share one rank, the slope is 0.
-    tau : problems
-        The quantile, from 0 to 1.
-    progress : Progress
-        Raises on Cancel.
-
-    Returns
-    -------
-    intercepts, slopes : problems
-        β0 and β1.
+    Each problem has a ``window``, on whose values alone its result depends, and a quantile ``tau``. ``ranks`` is
+    problems × images, with NaN for an image that stays out. If all images share one rank, the slope is 0.
     """
     sizes = np.where(np.isnan(ranks), 0, samples.sizes[window]).T.copy()
     # At τ = 1 every line above the data is a minimum; just below it, the one that touches is.

@@ -36,25 +36,10 @@ def coefficients(series: Floats, used: Bools, basis: Floats) -> Floats:
 
 
 def hants(series: Floats, cycles: Floats, harmonics: int, reject_low: bool, progress: Progress) -> Floats:
-    """Fit a harmonic curve to each period of each pixel's series.
+    """Fit a harmonic curve to each period of dates × pixels; NaN in a period with too few values.
 
-    Parameters
-    ----------
-    series : dates × pixels
-        With NaN in the gaps.
-    cycles : dates
-        The times, in periods.
-    harmonics : int
-        The number of frequencies beside the mean.
-    reject_low : bool
-        Drop the values that lie far below the curve, and fit again until there are none.
-    progress : Progress
-        Raises on Cancel.
-
-    Returns
-    -------
-    dates × pixels
-        The curves; NaN in a period with too few values.
+    ``cycles`` are the times in periods, and ``harmonics`` the frequencies beside the mean. With ``reject_low``, values
+    far below the curve are dropped and it is fitted again, until there are none.
     """
     curves = np.full(series.shape, np.nan)
     period = np.floor(cycles)

@@ -91,25 +91,10 @@ def _fit_season(values: Floats, times: Floats, envelope: bool, progress: Progres
 
 
 def double_logistic(series: Floats, cycles: Floats, envelope: bool, progress: Progress) -> Floats:
-    """Fit a double logistic to each growing season of each pixel's series.
+    """Fit a double logistic to each growing season of dates × pixels; NaN where too few values show its shape.
 
-    A pixel's seasons run from one trough of its first harmonic to the next.
-
-    Parameters
-    ----------
-    series : dates × pixels
-        With NaN in the gaps.
-    cycles : dates
-        The times, in periods.
-    envelope : bool
-        Fit again, with less weight on the values below the first fit.
-    progress : Progress
-        Raises on Cancel.
-
-    Returns
-    -------
-    dates × pixels
-        The curves; NaN in a season that has too few values to show its shape.
+    A pixel's seasons run from one trough of its first harmonic to the next. ``cycles`` are the times in periods. With
+    ``envelope``, it is fitted again with less weight on the values below the first fit.
     """
     _, cosine, sine = coefficients(series, ~np.isnan(series), harmonic_basis(cycles, 1))
     peak = np.arctan2(sine, cosine) / (2 * np.pi)

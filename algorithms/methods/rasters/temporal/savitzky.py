@@ -31,20 +31,11 @@ def _filter_matrix(times: Floats, half_window: int, degree: int) -> Any:
 
 
 def savitzky_golay(lines: Floats, times: Floats, half_window: int, degree: int, envelope: bool) -> Floats:
-    """Smooth each pixel's series by least squares polynomials in a moving window.
+    """Smooth dates × pixels, whose gaps hold straight lines, by least squares polynomials in a moving window.
 
-    Parameters
-    ----------
-    lines : dates × pixels
-        The series, with straight lines across their gaps.
-    times : dates
-        In any unit.
-    half_window, degree : int
-        The dates on each side that a polynomial is fitted to, and its degree.
-    envelope : bool
-        Raise the values below the fit to it and fit again, until the first minimum of the
-        fitting-effect index Σ w |fit - value|. The weight w is 1 above the first fit, and falls
-        with the distance below it.
+    With ``envelope``, the values below the fit are raised to it and fitted again, until the first minimum of the
+    fitting-effect index Σ w |fit - value|. The weight w is 1 above the first fit, and falls with the distance below
+    it.
     """
     smoother = _filter_matrix(times, half_window, degree)
     fit = smoother @ lines

@@ -227,29 +227,11 @@ def _gaps_with(missing: Bools, wanted: Ints) -> list[Ints]:
 def fit_model(
     values: Floats, weights: Floats, iterations: int, remarks: list[str], progress: Progress
 ) -> tuple[SdpdFit, Floats]:
-    """Fit the SDPD model with the least ridge under which its fills are plausible.
+    """Fit the SDPD model to times × stations, with the least ridge under which its fills are plausible.
 
-    The paper's own estimator, without a ridge, is kept only if its process is also stable.
-
-    Parameters
-    ----------
-    values : times × stations
-        With NaN in the gaps.
-    weights : stations × stations
-        The spatial matrix W.
-    iterations : int
-        The most times that the gaps are refilled.
-    remarks : list of str
-        Gains a sentence for each departure from the paper that was needed.
-    progress : Progress
-        Raises on Cancel.
-
-    Returns
-    -------
-    fit : SdpdFit
-        A stable model, for the bootstrap.
-    fills : missing cells
-        Row by row.
+    The paper's own estimator, without a ridge, is kept only if its process is also stable. ``weights`` is W, and
+    ``remarks`` gains a sentence for each departure from the paper. Returns a stable model for the bootstrap, and the
+    fills row by row.
     """
     imputer = Imputer(np.isnan(values), weights, iterations)
     for ridge in RIDGES:

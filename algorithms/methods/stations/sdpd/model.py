@@ -28,23 +28,11 @@ MOST_RADIUS = 0.999
 
 
 def estimate_coefficients(centred: Array, weights: Floats, ridge: float) -> Floats:
-    """λ0, λ1 and λ2 of every station, by the generalised Yule-Walker estimator (equation 3).
+    """λ0, λ1 and λ2 of complete, centred series, by the generalised Yule-Walker estimator (equation 3).
 
-    With Σ0 = Σ y[t] y[t]' and Σ1 = Σ y[t+1] y[t]', station i's coefficients are the least squares
-    fit of Σ1' e_i on X = (Σ1' w_i, Σ0 e_i, Σ0 w_i), where w_i is its row of W and e_i its unit vector.
-
-    Parameters
-    ----------
-    centred : replicates × times × stations
-        Complete series less their means.
-    weights : stations × stations
-        The spatial matrix W.
-    ridge : float
-        The share of the trace of X'X that is added to its diagonal.
-
-    Returns
-    -------
-    replicates × 3 × stations
+    With Σ0 = Σ y[t] y[t]' and Σ1 = Σ y[t+1] y[t]', station i's coefficients are the least squares fit of
+    Σ1' e_i on X = (Σ1' w_i, Σ0 e_i, Σ0 w_i), where w_i is its row of W and e_i its unit vector. ``ridge`` is the share
+    of the trace of X'X that is added to its diagonal.
     """
     by_station = centred.transpose(0, 2, 1)
     sigma0 = (by_station @ centred).astype(np.float64)

@@ -44,23 +44,10 @@ def marginal_size(length: int, k: int, level: float) -> float:
 
 
 def region(errors: Array, kind: Region, k: int, level: float) -> Floats:
-    """The joint prediction regions of gaps of one length (equations 9 to 11).
+    """The joint prediction regions of gaps of one length (equations 9 to 11), as offsets from the fill.
 
-    Parameters
-    ----------
-    errors : replicates × gaps × length
-        Truth minus fill in each bootstrap replicate.
-    kind : Region
-        How the region is made.
-    k : int
-        The region holds all but k - 1 of a gap's values. It is capped at the length.
-    level : float
-        The chance that it does, from 0 to 1.
-
-    Returns
-    -------
-    2 × gaps × length
-        The lower and the upper end, as offsets from the fill.
+    ``errors`` is truth minus fill, as replicates × gaps × length, and the result 2 × gaps × length. A region holds all
+    but k - 1 of a gap's values with the chance ``level``; k is capped at the length.
     """
     length = errors.shape[2]
     k = min(k, length)
