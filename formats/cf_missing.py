@@ -29,17 +29,11 @@ _PRINTING_ERROR = 1e-6
 
 @dataclass(frozen=True)
 class CfMissing:
-    """The stored numbers that mean missing, before scale and offset.
+    """The stored numbers that mean missing, before scale and offset."""
 
-    Attributes
-    ----------
-    codes : tuple of float
-        Single numbers: the fill value first, then each ``missing_value``.
-    low, high : float
-        The least and the greatest valid number; infinite where there is no limit.
-    """
-
+    #: Single numbers: the fill value first, then each ``missing_value``.
     codes: tuple[float, ...] = ()
+    #: The least and the greatest valid number; infinite where there is no limit.
     low: float = -np.inf
     high: float = np.inf
 

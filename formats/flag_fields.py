@@ -31,17 +31,11 @@ Texts = Mapping[str, tuple[Array, Sequence[str]]]
 
 @dataclass(frozen=True)
 class FlagFields:
-    """What a layer says of the values in one of its fields.
+    """What a layer says of the values in one of its fields."""
 
-    Attributes
-    ----------
-    stored : str
-        The field that holds their flags, if one does.
-    status : str
-        The field that tells fills from observations, if the values are both.
-    """
-
+    #: The field that holds their flags, if one does.
     stored: str
+    #: The field that tells fills from observations, if the values are both.
     status: str
 
     @classmethod

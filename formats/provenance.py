@@ -37,32 +37,21 @@ _JSON_ITEMS = {
 
 @dataclass(frozen=True)
 class Provenance:
-    """What made an output.
+    """What made an output."""
 
-    Attributes
-    ----------
-    algorithm : str
-        Its id, such as ``gapmend:fillstations``.
-    settings : mapping
-        By parameter. They can be given to the algorithm again.
-    quantities : mapping
-        For each variable, what its values were taken to be; see :func:`quantity_record`.
-    drivers : sequence of str
-        The names of the variables that were given to explain the values.
-    decisions : sequence of mapping
-        The changes that the user ordered for single values.
-    release : str
-        GapMend's version.
-    version : int
-        The record's own. Releases 1.0.0 and 1.1.0 wrote version 1, which has the algorithm, settings and release.
-    """
-
+    #: Its id, such as ``gapmend:fillstations``.
     algorithm: str
+    #: By parameter. They can be given to the algorithm again.
     settings: Mapping[str, Any] = field(default_factory=dict)
+    #: For each variable, what its values were taken to be; see :func:`quantity_record`.
     quantities: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    #: The names of the variables that were given to explain the values.
     drivers: Sequence[str] = ()
+    #: The changes that the user ordered for single values.
     decisions: Sequence[Mapping[str, Any]] = ()
+    #: GapMend's version.
     release: str = VERSION
+    #: The record's own. Releases 1.0.0 and 1.1.0 wrote version 1, which has the algorithm, settings and release.
     version: int = 2
 
     @property

@@ -24,17 +24,12 @@ class ImageSeasons:
     """The season and the year of each image of a stack.
 
     Two images may share a season of one year, and a season may be empty.
-
-    Attributes
-    ----------
-    season, year : array
-        One number for each image, counted from 0.
-    description : str
-        How they were derived, for the log.
     """
 
+    #: Each image's season and year, both counted from 0.
     season: Ints
     year: Ints
+    #: How they were derived, for the log.
     description: str
 
     def take(self, images: Ints) -> ImageSeasons:

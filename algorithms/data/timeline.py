@@ -101,21 +101,14 @@ class Step:
 
 @dataclass(frozen=True)
 class Seasons:
-    """Each step's place within a cycle that repeats, such as its month within the year.
+    """Each step's place within a cycle that repeats, such as its month within the year."""
 
-    Attributes
-    ----------
-    slot, cycle : array of int
-        For each step, its place in the cycle and the number of that cycle, both from 0.
-    slots : int
-        The number of places in a cycle.
-    name : str
-        What a slot is, in words.
-    """
-
+    #: Each step's place in the cycle, and the number of that cycle, both from 0.
     slot: Ints
     cycle: Ints
+    #: The number of places in a cycle.
     slots: int
+    #: What a slot is, in words.
     name: str
 
 

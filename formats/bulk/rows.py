@@ -23,17 +23,11 @@ class IrregularTable(Exception):
 
 @dataclass(frozen=True)
 class Rows:
-    """Some rows of a table.
+    """Some rows of a table."""
 
-    Attributes
-    ----------
-    columns : list of array
-        One for each field, with NaN or ``None`` for NULL. Times are ``datetime64``, or ISO text as a GeoPackage has it.
-    geometries : array or None
-        Each row's geometry as WKB, or ``None`` where it has none.
-    """
-
+    #: One for each field, with NaN or ``None`` for NULL. Times are ``datetime64``, or ISO text as a GeoPackage has it.
     columns: list[Array]
+    #: Each row's geometry as WKB, or ``None`` where it has none.
     geometries: Array | None = None
 
     def __len__(self) -> int:

@@ -37,54 +37,41 @@ class TimeAxis:
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """One band of one raster.
-
-    Attributes
-    ----------
-    path : str
-        GDAL's name for its dataset.
-    number, siblings : int
-        Its place from 1, and the number of bands that are images in that dataset.
-    nodata, extra_nodata, masked
-        What the file, the QGIS layer and a mask band declare as missing.
-    variable : str
-        The name that the file gives to its variable, if any.
-    dated : str
-        The text of a date in its metadata.
-    levels : tuple
-        Its axis and place on each axis that is not time, such as depth.
-    valid : CfMissing
-        The further codes and the valid range, from its attributes or its product.
-    cloud_codes, outside_codes : tuple
-        Ranges of stored numbers that mark a gap within the study area, and a pixel outside it.
-    turned : Turned, optional
-        How its array is turned, where GDAL does not place it.
-    items : mapping
-        The file's metadata that tells the product, in lower case.
-    """
+    """One band of one raster."""
 
     source: RasterSource
+    #: GDAL's name for its dataset.
     path: str
+    #: Its place in that dataset, from 1.
     number: int
+    #: The number of bands that are images in that dataset.
     siblings: int
     grid: Grid
     dtype: np.dtype[Any]
+    #: What is declared as missing: by the file, by the QGIS layer, and by a mask band.
     nodata: float | None = None
     extra_nodata: Ranges = ()
     masked: bool = False
     scale: float = 1.0
     offset: float = 0.0
     unit: str = ""
+    #: The name that the file gives to its variable, if any.
     variable: str = ""
     description: str = ""
+    #: The text of a date in its metadata.
     dated: str = ""
     axis: TimeAxis | None = None
+    #: Its axis and place on each axis that is not time, such as depth.
     levels: tuple[tuple[str, str], ...] = ()
+    #: The further codes and the valid range, from its attributes or its product.
     valid: CfMissing = field(default_factory=CfMissing)
+    #: Ranges of stored numbers that mark a gap within the study area, and those that mark a pixel outside it.
     cloud_codes: Ranges = ()
     outside_codes: Ranges = ()
     classes: Classes | None = None
+    #: How its array is turned, where GDAL does not place it.
     turned: Turned | None = None
+    #: The file's metadata that tells the product, in lower case.
     items: Mapping[str, str] = field(default_factory=dict)
 
     def __str__(self) -> str:

@@ -29,40 +29,27 @@ _SAME_PASS = 60
 
 @dataclass(frozen=True, eq=False)
 class ImageSeries:
-    """One variable's images, by ascending date.
+    """One variable's images, by ascending date."""
 
-    Attributes
-    ----------
-    name : str
-        The variable's name; empty if the input gives none.
-    images : tuple
-        The bands that make each image: one, the tiles of a mosaic, or none for a date that is created.
-    dates : array
-        Without dates, it counts from 1.
-    dated_from : str
-        Where the dates were found; empty if there are none.
-    position : array of int
-        Each image's band in the outputs, from 0; -1 if it is not written.
-    given : tuple of Band
-        The bands in the input's order.
-    products : tuple of str
-        The known products whose declarations were applied.
-    level : str
-        The depth or other level, in words.
-    flags, outside : QualityLayer or None
-        The quality flags, and the product's flags of water or land.
-    """
-
+    #: The variable's name; empty if the input gives none.
     name: str
+    #: The bands that make each image: one, the tiles of a mosaic, or none for a date that is created.
     images: tuple[tuple[Band, ...], ...]
+    #: Without dates, it counts from 1.
     dates: Array
+    #: Where the dates were found; empty if there are none.
     dated_from: str
+    #: Each image's band in the outputs, from 0; -1 if it is not written.
     position: Ints
+    #: The bands in the input's order.
     given: tuple[Band, ...]
     grid: Grid
     seasons: ImageSeasons
+    #: The known products whose declarations were applied.
     products: tuple[str, ...] = ()
+    #: The depth or other level, in words.
     level: str = ""
+    #: The quality flags, and the product's flags of water or land.
     flags: QualityLayer | None = None
     outside: QualityLayer | None = None
 

@@ -16,23 +16,14 @@ _MOST_USED = 12
 
 @dataclass(frozen=True)
 class SkippedRows:
-    """Rows that were passed over, or read in a special way, for one reason.
-
-    Attributes
-    ----------
-    reason : str
-    count : int
-    first_line : int
-    example : str
-        The start of the first such row.
-    matters : bool
-        They may hold readings, so the user is warned.
-    """
+    """Rows that were passed over, or read in a special way, for one reason."""
 
     reason: str
     count: int
     first_line: int
+    #: The start of the first such row.
     example: str
+    #: They may hold readings, so the user is warned.
     matters: bool = False
 
 
@@ -67,26 +58,17 @@ class ColumnRole:
 
 @dataclass
 class TableReading:
-    """How one table was understood.
-
-    Attributes
-    ----------
-    name, form : str
-        The table, and its encoding, separator and header line.
-    known_format, note : str
-        The provider's format and what the user should know of it. Both may be empty.
-    columns : list of ColumnRole
-        One for each column, in order.
-    rows : int
-        The rows that were read.
-    left_out : list of SkippedRows
-    """
+    """How one table was understood."""
 
     name: str
+    #: The table's encoding, separator and header line.
     form: str
+    #: The provider's format and what the user should know of it. Both may be empty.
     known_format: str
     note: str
+    #: One for each column, in order.
     columns: list[ColumnRole]
+    #: The rows that were read.
     rows: int = 0
     left_out: list[SkippedRows] = field(default_factory=list)
 
@@ -101,21 +83,13 @@ class Remark:
 
 @dataclass
 class ImportAccount:
-    """How a whole input was understood. It is filled in as the import goes, so it also tells how far a failure got.
-
-    Attributes
-    ----------
-    tables : list of TableReading
-    skipped_files : dict
-        For each file or sheet that is not read as a table of series, the reason.
-    remarks : list of Remark
-    variable, unit : str
-        Empty if the input does not say.
-    """
+    """How a whole input was understood. It is filled in as the import goes, so it also tells how far a failure got."""
 
     tables: list[TableReading] = field(default_factory=list)
+    #: For each file or sheet that is not read as a table of series, the reason.
     skipped_files: dict[str, Remark] = field(default_factory=dict)
     remarks: list[Remark] = field(default_factory=list)
+    #: The variable's name and unit are empty if the input does not say.
     variable: str = ""
     unit: str = ""
 

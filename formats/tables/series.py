@@ -33,25 +33,16 @@ from .settings import ImportSettings, listed
 
 @dataclass(frozen=True)
 class Network:
-    """An imported network.
-
-    Attributes
-    ----------
-    panel : Panel
-    locations : Locations or None
-        The stations' places in their own CRS, if any are known.
-    reading : ImportAccount
-        How the input was understood, with the variable's name and unit.
-    names : sequence of str
-        Each station's name beside its id; none if the input has no names.
-    fields : sequence of FurtherVariable
-        The variables of ``OTHER_COLUMNS``.
-    """
+    """An imported network."""
 
     panel: Panel
+    #: The stations' places in their own CRS, if any are known.
     locations: Locations | None
+    #: How the input was understood, with the variable's name and unit.
     reading: ImportAccount = field(default_factory=ImportAccount)
+    #: Each station's name beside its id; none if the input has no names.
     names: Sequence[str] = ()
+    #: The variables of ``OTHER_COLUMNS``.
     fields: Sequence[FurtherVariable] = ()
 
 

@@ -34,29 +34,19 @@ _TRIED_FILES = 20
 
 @dataclass
 class Preview:
-    """An input as it was understood.
+    """An input as it was understood."""
 
-    Attributes
-    ----------
-    problem : str
-        Why it cannot be read with these settings; empty if it can.
-    facts : dict
-        What was found, such as the period, under its name.
-    header, roles, rows : sequences
-        A table to show, and what each of its columns is taken for.
-    unused : set of int
-        The columns that are left out.
-    choices : sequence of str
-        The columns or variables that a drop-down can offer.
-    warnings, log : list of str
-    """
-
+    #: Why it cannot be read with these settings; empty if it can.
     problem: str = ""
+    #: What was found, such as the period, under its name.
     facts: dict[str, str] = field(default_factory=dict)
+    #: A table to show, and what each of its columns is taken for.
     header: Sequence[str] = ()
     roles: Sequence[str] = ()
     rows: Sequence[Sequence[str]] = ()
+    #: The columns that are left out.
     unused: set[int] = field(default_factory=set)
+    #: The columns or variables that a drop-down can offer.
     choices: Sequence[str] = ()
     warnings: list[str] = field(default_factory=list)
     log: list[str] = field(default_factory=list)

@@ -58,23 +58,15 @@ def _diagonals(matrices: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Expectation:
-    """What a Gaussian model expects of a matrix with gaps.
+    """What a Gaussian model expects of a matrix with gaps."""
 
-    Attributes
-    ----------
-    values : rows × columns
-        The matrix, with the conditional means in its gaps.
-    uncertainty : columns × columns
-        The sum over the rows of their gaps' conditional covariance.
-    variances : rows × columns, or None
-        Each cell's conditional variance; 0 where it is observed.
-    residuals : rows × columns, or None
-        Each observed value less its conditional mean given the rest of its row; 0 in the gaps.
-    """
-
+    #: The matrix, with the conditional means in its gaps, as rows × columns.
     values: Floats
+    #: The sum over the rows of their gaps' conditional covariance, as columns × columns.
     uncertainty: Floats
+    #: Each cell's conditional variance, as rows × columns; 0 where it is observed.
     variances: Floats | None = None
+    #: Each observed value less its conditional mean given the rest of its row, likewise; 0 in the gaps.
     residuals: Floats | None = None
 
     def scatter(self) -> Floats:

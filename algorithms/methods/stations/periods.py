@@ -24,24 +24,16 @@ _JOBS = 16
 
 @dataclass(frozen=True)
 class TimeGroup:
-    """Times whose patterns of gaps are alike. They need not be successive.
+    """Times whose patterns of gaps are alike. They need not be successive."""
 
-    Attributes
-    ----------
-    rows : times
-        The period's rows of the matrix, by pattern.
-    pattern : times
-        Each row's place in ``missing``, ascending.
-    active, idle : stations
-        The stations that have a value at some of these times, and those that have none.
-    missing : patterns × active stations
-        True in the gaps.
-    """
-
+    #: The period's rows of the matrix for these times, by pattern.
     rows: Ints
+    #: Each row's place in ``missing``, ascending.
     pattern: Ints
+    #: The stations that have a value at some of these times, and those that have none.
     active: Ints
     idle: Ints
+    #: True in the gaps, as patterns × active stations.
     missing: Bools
 
 

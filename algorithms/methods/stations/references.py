@@ -26,27 +26,18 @@ _VALUE, _VALUE_COUNT, _SEASON, _SEASON_COUNT, _OVERALL, _OVERALL_COUNT, _NEGATIV
 
 @dataclass(frozen=True)
 class Ranking:
-    """All stations in order of their correlation with each station to fill, which has a row.
+    """All stations in order of their correlation with each station to fill, which has a row."""
 
-    Attributes
-    ----------
-    order : rows × stations
-        The stations, the best correlated first.
-    correlation, overlap : rows × stations
-        Their correlations and numbers of common times, in that order.
-    count : rows
-        How many of the first are references.
-    usable : rows
-        How many of the first correlate positively.
-    below_cutoff : rows
-        Whether the selection rule found none, so that the best one stands in.
-    """
-
+    #: The stations, the best correlated first, as rows × stations.
     order: Ints
+    #: Their correlations and numbers of common times, in the same order and shape.
     correlation: Floats
     overlap: Floats
+    #: For each row, how many of the first are references.
     count: Ints
+    #: For each row, how many of the first correlate positively.
     usable: Ints
+    #: For each row, whether the selection rule found none, so that the best one stands in.
     below_cutoff: Bools
 
 

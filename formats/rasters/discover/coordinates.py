@@ -29,24 +29,16 @@ _DEFINITION = re.compile(r"(?i)epsg:\d+$|[a-z_]+\[|\+(proj|init)=")
 
 @dataclass(frozen=True)
 class Turned:
-    """An array that is read as it is stored, and then turned so that north is up.
+    """An array that is read as it is stored, and then turned so that north is up."""
 
-    Attributes
-    ----------
-    container, name : str
-        The file, and the array's full name in it.
-    transposed : bool
-        Whether its rows run from west to east, as in GPM's files.
-    flipped : bool
-        Whether it runs from south to north.
-    grid : Grid
-        Its grid once turned.
-    """
-
+    #: The file, and the array's full name in it.
     container: str
     name: str
+    #: Whether its rows run from west to east, as in GPM's files.
     transposed: bool
+    #: Whether it runs from south to north.
     flipped: bool
+    #: Its grid once turned.
     grid: Grid
 
     def open(self) -> Any:

@@ -42,29 +42,19 @@ class InputLayers:
 
 @dataclass(frozen=True)
 class Findings:
-    """What an input holds, and how it will be read. It holds no open file and logs nothing.
+    """What an input holds, and how it will be read. It holds no open file and logs nothing."""
 
-    Attributes
-    ----------
-    variables : tuple of str
-        The names of all the input's variables.
-    series : tuple of ImageSeries
-        Those that were chosen, with their product, dates, packing and flags. They share one grid.
-    uncropped : Grid
-        That grid before ``CROP``.
-    left_out : tuple of LeftOut
-        Every file, variable and band that is not used, with the reason.
-    warnings : tuple of str
-        The guesses that the user should check.
-    bands : mapping
-        The spectral bands that are screened together, by colour: those among ``series``, and any that only help.
-    """
-
+    #: The names of all the input's variables.
     variables: tuple[str, ...]
+    #: Those that were chosen, with their product, dates, packing and flags. They share one grid.
     series: tuple[ImageSeries, ...]
+    #: That grid before ``CROP``.
     uncropped: Grid
+    #: Every file, variable and band that is not used, with the reason.
     left_out: tuple[LeftOut, ...]
+    #: The guesses that the user should check.
     warnings: tuple[str, ...]
+    #: The spectral bands that are screened together, by colour: those among ``series``, and any that only help.
     bands: Mapping[str, ImageSeries]
 
 

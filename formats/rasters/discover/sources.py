@@ -36,23 +36,15 @@ Ranges = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True)
 class RasterSource:
-    """A raster as GDAL opens it, with what QGIS knows beyond the file.
+    """A raster as GDAL opens it, with what QGIS knows beyond the file."""
 
-    Attributes
-    ----------
-    path : str
-        A path, or a GDAL name such as ``NETCDF:"a.nc":sst``.
-    label : str
-        The layer's name.
-    crs : str
-        Overrides the file's.
-    nodata : tuple
-        Each band's extra ranges of values that mean missing.
-    """
-
+    #: A path, or a GDAL name such as ``NETCDF:"a.nc":sst``.
     path: str
+    #: The layer's name.
     label: str = ""
+    #: Overrides the file's.
     crs: str = ""
+    #: Each band's extra ranges of values that mean missing.
     nodata: tuple[Ranges, ...] = ()
 
     @property

@@ -14,87 +14,58 @@ _rule = QualityRule.parse
 
 @dataclass(frozen=True)
 class FlagLayer:
-    """A layer of quality flags.
+    """A layer of quality flags."""
 
-    Attributes
-    ----------
-    name : str
-        A pattern for its name.
-    good : tuple of QualityRule
-        A pixel is kept if all of them hold.
-    meaning : str
-        What is kept, in words.
-    cloudy : QualityRule, optional
-        A value so flagged lies in the study area, even if its pixel is never clear.
-    fill : int, optional
-        The flag where there is no scene.
-    """
-
+    #: A pattern for its name.
     name: str
+    #: A pixel is kept if all of them hold.
     good: tuple[QualityRule, ...]
+    #: What is kept, in words.
     meaning: str = ""
+    #: A value so flagged lies in the study area, even if its pixel is never clear.
     cloudy: QualityRule | None = None
+    #: The flag where there is no scene.
     fill: int | None = None
 
 
 @dataclass(frozen=True)
 class Layer:
-    """A measured variable. Its real value is stored × ``scale`` + ``offset``.
+    """A measured variable. Its real value is stored × ``scale`` + ``offset``."""
 
-    Attributes
-    ----------
-    name : str
-        A pattern for its name.
-    dtype : str
-        The type that the provider stores it in. Scale and range hold for types that can take its place.
-    valid : tuple of float, optional
-        The least and the greatest stored number that is a measurement.
-    fill : float, optional
-        Its nodata value.
-    clouds, outside : str
-        The codes for a gap in the study area, and for a pixel outside it. Any other code is a plain gap.
-    flags : tuple of FlagLayer
-        In place of the product's.
-    classes : bool
-        Whether its values are classes.
-    """
-
+    #: A pattern for its name.
     name: str
+    #: The type that the provider stores it in. Scale and range hold for types that can take its place.
     dtype: str = ""
     scale: float = 1.0
     offset: float = 0.0
+    #: The least and the greatest stored number that is a measurement.
     valid: tuple[float, float] | None = None
+    #: Its nodata value.
     fill: float | None = None
     unit: str = ""
+    #: The codes for a gap in the study area, and those for a pixel outside it. Any other code is a plain gap.
     clouds: str = ""
     outside: str = ""
+    #: In place of the product's.
     flags: tuple[FlagLayer, ...] = ()
+    #: Whether its values are classes.
     classes: bool = False
 
 
 @dataclass(frozen=True)
 class Product:
-    """A family of files.
+    """A family of files."""
 
-    Attributes
-    ----------
-    label : str
-        Its name in the dialog and the log.
-    mark : str
-        A pattern that is found in its files' names, band names or metadata.
-    flags : tuple of FlagLayer
-        The first of them that the input has is applied.
-    outside : FlagLayer, optional
-        Where its rule holds and nothing is ever observed, a pixel is outside even within ``MASK``.
-    colours : str
-        The colour of each numbered band.
-    """
-
+    #: Its name in the dialog and the log.
     label: str
+    #: A pattern that is found in its files' names, band names or metadata.
     mark: str
     layers: tuple[Layer, ...]
+    #: The first of them that the input has is applied.
     flags: tuple[FlagLayer, ...] = ()
+    #: Where its rule holds and nothing is ever observed, a pixel is outside even within ``MASK``.
     outside: FlagLayer | None = None
+    #: The colour of each numbered band.
     colours: str = ""
 
 

@@ -22,25 +22,17 @@ from .recognition import completed, layer_of, name_in
 
 @dataclass(frozen=True, eq=False)
 class QualityLayer:
-    """A layer of flags with its rule.
-
-    Attributes
-    ----------
-    variables : tuple of RasterVariable
-        Where they were found.
-    bands : mapping
-        For each band of values, the bands of flags that lie over it.
-    matched_by : str
-        ``dates``, ``order`` or ``files``.
-    unused : tuple of Band
-        The bands of flags that belong to no image.
-    """
+    """A layer of flags with its rule."""
 
     name: str
     layer: FlagLayer
+    #: Where they were found.
     variables: tuple[RasterVariable, ...]
+    #: For each band of values, the bands of flags that lie over it.
     bands: Mapping[Band, tuple[Band, ...]]
+    #: ``dates``, ``order`` or ``files``.
     matched_by: str
+    #: The bands of flags that belong to no image.
     unused: tuple[Band, ...]
 
 

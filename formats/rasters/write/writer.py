@@ -29,37 +29,26 @@ BLOCK = 256
 
 @dataclass(frozen=True)
 class RasterLayout:
-    """One variable of a new raster.
-
-    Attributes
-    ----------
-    descriptions : sequence of str
-        Each band's name.
-    variable : str
-        Its name in NetCDF.
-    packing : sequence
-        Each band's scale and offset.
-    dates : sequence of str
-        Each band's date, in ISO form.
-    times : tuple, optional
-        A NetCDF time axis' values, units and calendar.
-    recorded : bool
-        Whether the file keeps a record of its filled cells.
-    name : str
-        The name that the input gave to the variable.
-    """
+    """One variable of a new raster."""
 
     grid: Grid
     dtype: np.dtype[Any]
     nodata: float | None
+    #: Each band's name.
     descriptions: Sequence[str]
+    #: Its name in NetCDF.
     variable: str
     unit: str = ""
+    #: Each band's scale and offset.
     packing: Sequence[Sequence[float]] = ()
+    #: Each band's date, in ISO form.
     dates: Sequence[str] = ()
+    #: A NetCDF time axis' values, units and calendar.
     times: tuple[Sequence[float], str, str] | None = None
     metadata: Mapping[str, str] = field(default_factory=dict)
+    #: Whether the file keeps a record of its filled cells.
     recorded: bool = False
+    #: The name that the input gave to the variable.
     name: str = ""
     classes: Classes | None = None
 

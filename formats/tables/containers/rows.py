@@ -34,48 +34,31 @@ class Chunk:
 
 @dataclass(frozen=True)
 class Sheet:
-    """A table in a text file, a workbook or a vector layer.
+    """A table in a text file, a workbook or a vector layer."""
 
-    Attributes
-    ----------
-    name : str
-        As messages call it.
-    header : list of str
-    rows : callable
-        Starts a new pass over the rows of data.
-    description : str
-        The form of the file, for the log.
-    crs : str
-        A layer's own.
-    comma_locale : bool
-        The file looks like one from where the comma is the decimal mark.
-    guessed_encoding : bool
-    known : Format
-    above, below : sequence of rows
-        The rows above the header, and those between it and the data.
-    date_column : int or None
-        A column that has a date in each row of data.
-    has_remarks : bool
-        A cell beyond the last column is a remark, and no sign of a stray separator.
-    ends_at_next_table : bool
-        The user has chosen this table, so that another one below it is no reason to stop the run.
-    provisional_lines : set of int
-        Those of the rows read so far that a mark before or a remark after them calls provisional.
-    """
-
+    #: As messages call it.
     name: str
     header: list[str]
+    #: Starts a new pass over the rows of data.
     rows: Callable[[], Iterator[Row]]
+    #: The form of the file, for the log.
     description: str
+    #: A layer's own.
     crs: str = ""
+    #: The file looks like one from where the comma is the decimal mark.
     comma_locale: bool = False
     guessed_encoding: bool = False
     known: Format = GENERAL
+    #: The rows above the header, and those between it and the data.
     above: Sequence[Row] = field(default=(), repr=False)
     below: Sequence[Row] = field(default=(), repr=False)
+    #: A column that has a date in each row of data.
     date_column: int | None = None
+    #: A cell beyond the last column is a remark, and no sign of a stray separator.
     has_remarks: bool = False
+    #: The user has chosen this table, so that another one below it is no reason to stop the run.
     ends_at_next_table: bool = False
+    #: Those of the rows read so far that a mark before or a remark after them calls provisional.
     provisional_lines: set[int] = field(default_factory=set, repr=False)
 
     @cached_property

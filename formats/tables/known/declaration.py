@@ -40,76 +40,53 @@ class SecondChoice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Format:
-    """What a provider's documentation says of its files, beyond what the general reader finds by itself.
-
-    Attributes
-    ----------
-    name : str
-    header : str
-        Recognises the format: it is searched for in the column names, joined by commas.
-    heading : str
-        If given, it must also be found in the lines above the header.
-    first_row, columns, separator, spans
-        For a file without a header: the pattern that its rows start with, and its column names. The columns are
-        split at ``separator`` (``None`` for spaces), or cut at ``spans``, each a first and last character.
-    station : tuple of str
-        The columns that together make a station's id.
-    roles : mapping
-        The column that has a role: ``date``, ``clock``, ``zone``, ``year``, ``month``, ``day``, ``station_name``,
-        ``instrument``, ``element``, ``unit``, ``x`` or ``y``. An empty pattern says that no column has it.
-    value : str
-        The column that is read unless the user names another.
-    not_values : str
-        Columns of numbers that are not measurements.
-    label : str
-        Finds a variable's ``name`` and ``unit``, as named groups, in its column's name.
-    packed : str
-        Finds the number, as its first group, in a cell that also holds flags.
-    units, codes, traces, accumulated : mapping
-        By a variable's name: its unit; its numbers for "missing"; its number for a trace; and its text for a day
-        whose amount is part of the next reading.
-    words : tuple of str
-        Words that stand for a gap.
-    flags, second_choices : tuple
-    facts : tuple of str
-        Searched for in the heading and the file's name. Their named groups give the station's ``id``, ``name``, ``x``
-        and ``y``, and the ``variable`` and its ``unit``. With a group ``station``, a match is about that station only.
-    legend : str
-        Finds the ``unit`` of each variable's ``name`` in the heading.
-    date_order : DateFormat
-    sections : str
-        For files with a header for each station: the part of a column's name that differs between stations.
-    stations_above : bool
-        The row above the header names the station of each group of columns.
-    note : str
-        What the log should tell the user.
-    """
+    """What a provider's documentation says of its files, beyond what the general reader finds by itself."""
 
     name: str
+    #: Recognises the format: it is searched for in the column names, joined by commas.
     header: str = ""
+    #: If given, it must also be found in the lines above the header.
     heading: str = ""
+    #: For a file without a header, the pattern that its rows start with, and its column names.
     first_row: str = ""
     columns: Sequence[str] = ()
+    #: Its columns are split at this (``None`` for spaces), or cut at ``spans``, each a first and last character.
     separator: str | None = None
     spans: Sequence[tuple[int, int]] = ()
+    #: The columns that together make a station's id.
     station: Sequence[str] = ()
+    #: The column that has a role: ``date``, ``clock``, ``zone``, ``year``, ``month``, ``day``, ``station_name``,
+    #: ``instrument``, ``element``, ``unit``, ``x`` or ``y``. An empty pattern says that no column has it.
     roles: Mapping[str, str] = field(default_factory=dict)
+    #: The column that is read unless the user names another.
     value: str = ""
+    #: Columns of numbers that are not measurements.
     not_values: str = ""
+    #: Finds a variable's ``name`` and ``unit``, as named groups, in its column's name.
     label: str = ""
+    #: Finds the number, as its first group, in a cell that also holds flags.
     packed: str = ""
+    #: By a variable's name: its unit, its numbers for "missing" and its number for a trace.
     units: Mapping[str, str] = field(default_factory=dict)
     codes: Mapping[str, Sequence[float]] = field(default_factory=dict)
     traces: Mapping[str, float] = field(default_factory=dict)
+    #: By a variable's name, its text for a day whose amount is part of the next reading.
     accumulated: Mapping[str, str] = field(default_factory=dict)
+    #: Words that stand for a gap.
     words: Sequence[str] = ()
     flags: Sequence[Flag] = ()
     second_choices: Sequence[SecondChoice] = ()
+    #: Searched for in the heading and the file's name. Their named groups give the station's ``id``, ``name``, ``x``
+    #: and ``y``, and the ``variable`` and its ``unit``. With a group ``station``, a match is about that station only.
     facts: Sequence[str] = ()
+    #: Finds the ``unit`` of each variable's ``name`` in the heading.
     legend: str = ""
     date_order: DateFormat = DateFormat.DETECT
+    #: For files with a header for each station: the part of a column's name that differs between stations.
     sections: str = ""
+    #: The row above the header names the station of each group of columns.
     stations_above: bool = False
+    #: What the log should tell the user.
     note: str = ""
 
     def column(self, role: str, header: Sequence[str]) -> int | None:

@@ -28,20 +28,13 @@ _FLAG_WORDS = re.compile(r".*(flag|status|qual|qc|symbol).*|[vfq]")
 
 @dataclass(frozen=True)
 class Across:
-    """Columns that stand for the periods of one ``kind``: ``date``, ``month``, ``day`` or ``hour``.
-
-    Attributes
-    ----------
-    kind : str
-    time : dict
-        The columns of each row's own part of the time.
-    families : dict
-        For each variable's name, which may be empty, its columns with their period: a date's text, a month counted
-        from January of the row's year, a day's number, or seconds since midnight.
-    """
+    """Columns that stand for the periods of one ``kind``: ``date``, ``month``, ``day`` or ``hour``."""
 
     kind: str
+    #: The columns of each row's own part of the time.
     time: TimeColumns
+    #: For each variable's name, which may be empty, its columns with their period: a date's text, a month counted from
+    #: January of the row's year, a day's number, or seconds since midnight.
     families: dict[str, dict[int, Any]]
 
 

@@ -33,26 +33,17 @@ _TIME_ROLES = "date", "year", "step", "clock"
 
 @dataclass(frozen=True)
 class Header:
-    """The start of a table.
+    """The start of a table."""
 
-    Attributes
-    ----------
-    line : int
-        The header's line, or 0 if the table has none.
-    names : list of str
-        Empty text for each column without a name.
-    start : int
-        The line of the first row of data.
-    date_column : int or None
-        A column that has a date in each row of data.
-    names_time : bool
-        The header has a known word for the time.
-    """
-
+    #: The header's line, or 0 if the table has none.
     line: int
+    #: Empty text for each column without a name.
     names: list[str]
+    #: The line of the first row of data.
     start: int
+    #: A column that has a date in each row of data.
     date_column: int | None = None
+    #: The header has a known word for the time.
     names_time: bool = False
 
 

@@ -33,23 +33,15 @@ _MISSING_CODE = re.compile(
 
 @dataclass
 class Heading:
-    """The facts found above a table.
+    """The facts found above a table."""
 
-    Attributes
-    ----------
-    facts : dict
-        Any of the station's ``id``, ``name``, ``x`` and ``y``, and the ``variable`` and its ``unit``.
-    stations : dict
-        The same for each of several stations, by its id.
-    units : dict
-        Each variable's unit, from a legend.
-    codes : tuple of float
-        Numbers that are said to mean missing.
-    """
-
+    #: Any of the station's ``id``, ``name``, ``x`` and ``y``, and the ``variable`` and its ``unit``.
     facts: dict[str, str] = field(default_factory=dict)
+    #: The same for each of several stations, by its id.
     stations: dict[str, dict[str, str]] = field(default_factory=dict)
+    #: Each variable's unit, from a legend.
     units: dict[str, str] = field(default_factory=dict)
+    #: Numbers that are said to mean missing.
     codes: tuple[float, ...] = ()
 
 

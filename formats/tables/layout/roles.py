@@ -32,32 +32,20 @@ _LEAST_PARTING = 1.3
 
 @dataclass
 class TableLayout:
-    """Which columns of a table hold what.
+    """Which columns of a table hold what."""
 
-    Attributes
-    ----------
-    time : dict
-        The column of each part of the time.
-    clock_form : str
-        How plain numbers in the clock column are meant.
-    station : list of int
-        The columns of the station's id. With none, and no stations across, the table is one station's.
-    variables : list of TableVariable
-        The main one, then those of ``OTHER_COLUMNS``.
-    columns : dict
-        The column, if any, of the ``station_name``, ``instrument``, ``element``, ``unit``, ``days_in_total``, ``x``
-        and ``y``.
-    date_order : DateFormat
-        The order that the layout or the format implies.
-    heading : Heading
-    roles : list of ColumnRole
-    """
-
+    #: The column of each part of the time.
     time: TimeColumns
+    #: How plain numbers in the clock column are meant.
     clock_form: str = "text"
+    #: The columns of the station's id. With none, and no stations across, the table is one station's.
     station: list[int] = field(default_factory=list)
+    #: The main one, then those of ``OTHER_COLUMNS``.
     variables: list[TableVariable] = field(default_factory=list)
+    #: The column, if any, of the ``station_name``, ``instrument``, ``element``, ``unit``, ``days_in_total``, ``x`` and
+    #: ``y``.
     columns: dict[str, int] = field(default_factory=dict)
+    #: The order that the layout or the format implies.
     date_order: DateFormat = DateFormat.DETECT
     heading: Heading = field(default_factory=Heading)
     roles: list[ColumnRole] = field(default_factory=list)

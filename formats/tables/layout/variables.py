@@ -27,27 +27,17 @@ class NoSuchColumn(InputError):
 
 @dataclass(frozen=True)
 class TableVariable:
-    """One variable of a table.
+    """One variable of a table."""
 
-    Attributes
-    ----------
-    name, unit : str
-        Either may be empty.
-    columns : sequence of int
-    across : str
-        What the columns stand for, if there are several: a ``station``, ``date``, ``month``, ``day`` or ``hour``.
-    labels : sequence of str
-        Each column's station or period.
-    element : str
-        In a table with a row for each variable, what its rows have in the element's column.
-    is_text : bool
-    """
-
+    #: The name or the unit may be empty.
     name: str
     unit: str
     columns: Sequence[int]
+    #: What the columns stand for, if there are several: a ``station``, ``date``, ``month``, ``day`` or ``hour``.
     across: str = ""
+    #: Each column's station or period.
     labels: Sequence[Any] = ()
+    #: In a table with a row for each variable, what its rows have in the element's column.
     element: str = ""
     is_text: bool = False
 

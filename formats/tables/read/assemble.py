@@ -29,35 +29,24 @@ def _no_entries() -> Ints:
 
 @dataclass
 class LongSeries:
-    """One variable as long arrays, with an entry for each value.
-
-    Attributes
-    ----------
-    name, unit : str
-    station, time : array of int
-        Each entry's place among the ids, and in ``stamps``.
-    stamps : array
-    values : array
-    words : sequence of str
-        For a variable of text, which the values are places in.
-    totals, days_in_totals : array of int
-        The entries that are totals of several days, and their numbers of days.
-    accumulated : array of int
-        The entries whose amount is part of their station's next value.
-    flags : array or None
-        Each entry's :class:`Flags`, if its provider gives any.
-    """
+    """One variable as long arrays, with an entry for each value."""
 
     name: str
     unit: str
+    #: Each entry's place among the ids.
     station: Array
     stamps: Array
+    #: Each entry's place in ``stamps``.
     time: Array
     values: Floats
+    #: For a variable of text, which the values are places in.
     words: Sequence[str] = ()
+    #: The entries that are totals of several days, and their numbers of days.
     totals: Ints = field(default_factory=_no_entries)
     days_in_totals: Ints = field(default_factory=_no_entries)
+    #: The entries whose amount is part of their station's next value.
     accumulated: Ints = field(default_factory=_no_entries)
+    #: Each entry's :class:`Flags`, if its provider gives any.
     flags: Array | None = None
 
 

@@ -59,32 +59,23 @@ def tidy_id(text: str) -> str:
 
 @dataclass
 class ChunkCells:
-    """One variable's cells in one chunk of rows. They are numbered row by row, from ``start``.
-
-    Attributes
-    ----------
-    station, time : array of int
-        Numbers in the vocabularies, in a shape that broadcasts to rows × the variable's columns.
-    flagged : list
-        Each of the provider's flags that occurs, with the places of its cells within the part.
-    accumulated : array of int
-        The places of the cells whose amount is part of the station's next reading.
-    days_in_total : array or None
-        For each row, the number of days that its value covers.
-    ranks : array or None
-        For each row; of several rows for a station and time, only those of the least rank count.
-    """
+    """One variable's cells in one chunk of rows. They are numbered row by row, from ``start``."""
 
     sheet: Sheet
     layout: TableLayout
     variable: TableVariable
     lines: Ints
     start: int
+    #: Station and time are numbers in the vocabularies, in a shape that broadcasts to rows × the variable's columns.
     station: Array
     time: Array
+    #: Each of the provider's flags that occurs, with the places of its cells within the part.
     flagged: list[tuple[Flag, Ints]] = field(default_factory=list)
+    #: The places of the cells whose amount is part of the station's next reading.
     accumulated: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    #: For each row, the number of days that its value covers.
     days_in_total: Array | None = None
+    #: For each row; of several rows for a station and time, only those of the least rank count.
     ranks: Array | None = None
 
     @property

@@ -26,23 +26,15 @@ _REPLICATE_STREAM = 3
 
 @dataclass(frozen=True)
 class SdpdFit:
-    """The SDPD model as fitted to the data.
+    """The SDPD model as fitted to the data."""
 
-    Attributes
-    ----------
-    imputer : Imputer
-        The data's gaps and the spatial matrix W.
-    centred : times × stations
-        The completed data less its means.
-    coefficients : 3 × stations
-        λ0, λ1 and λ2.
-    ridge : float
-        The entry of ``RIDGES`` that the fit needed.
-    """
-
+    #: The data's gaps and the spatial matrix W.
     imputer: Imputer
+    #: The completed data less its means, as times × stations.
     centred: Floats
+    #: λ0, λ1 and λ2, as 3 × stations.
     coefficients: Floats
+    #: The entry of ``RIDGES`` that the fit needed.
     ridge: float
 
     def residuals(self, rng: np.random.Generator) -> Floats:

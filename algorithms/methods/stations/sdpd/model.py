@@ -65,20 +65,13 @@ def reduced_form(weights: Floats, coefficients: Floats) -> tuple[Floats, Floats]
 
 @dataclass(frozen=True)
 class Imputer:
-    """Algorithm 1, which estimates the coefficients and the gaps in turn, for series that all lack the same cells.
+    """Algorithm 1, which estimates the coefficients and the gaps in turn, for series that all lack the same cells."""
 
-    Attributes
-    ----------
-    missing : times × stations
-        The gaps.
-    weights : stations × stations
-        The spatial matrix W.
-    iterations : int
-        The most times that the gaps are refilled.
-    """
-
+    #: The gaps, as times × stations.
     missing: Bools
+    #: The spatial matrix W, as stations × stations.
     weights: Floats
+    #: The most times that the gaps are refilled.
     iterations: int
 
     def __call__(self, series: Array, ridge: float, progress: Progress) -> tuple[Array, Floats, Bools]:
