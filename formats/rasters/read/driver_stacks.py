@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import shutil
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from ....algorithms.basics.progress import Progress
 from ....algorithms.data.raster_drivers import MOST_DRIVERS, Mix, mixes_in_time, resampled
 from ....algorithms.pipeline.tiling.store import Planes, Store, StoredDriver
 from ....algorithms.pipeline.tiling.windows import Window, chunks
+from ....algorithms.screening.driver_values import about
 from ...gdal_calls import checked, spatial_reference
 from ..discover.account import log_findings
 from ..discover.findings import InputLayers, examine
@@ -66,7 +68,7 @@ def _found(sources: Sequence[RasterSource], wanted: list[str], progress: Progres
             continue
         settings = SeriesSettings(variable=";".join(chosen) or "*", resample=True)
         findings = examine(InputLayers(own), settings, progress)
-        log_findings(findings, _prefixed(progress, "DRIVER_RASTERS: "))
+        log_findings(findings, about("DRIVER_RASTERS", progress))
         for series in findings.series:
             name = series.name or _title(variables)
             found[f"{name} ({len(found) + 1})" if name in found else name] = series
@@ -97,12 +99,6 @@ def _is_like(grid: Grid, other: Grid) -> bool:
     return grid.same_crs(other) and bool(np.isclose(grid.transform[1], other.transform[1], 10.0**-_SIZE_DIGITS, 0))
 
 
-def _prefixed(progress: Progress, prefix: str) -> Progress:
-    return replace(
-        progress, info=lambda text: progress.info(prefix + text), warn=lambda text: progress.warn(prefix + text)
-    )
-
-
 def lay_driver(name: str, driver: ImageSeries, series: ImageSeries, path: Path, progress: Progress) -> StoredDriver:
     """Write a driver, on the grid and at the dates of the series to fill, into a file in the work folder.
 
@@ -127,16 +123,14 @@ def lay_driver(name: str, driver: ImageSeries, series: ImageSeries, path: Path, 
     folder = path.with_suffix(".reading")
     folder.mkdir(exist_ok=True)
     try:
-        reading = _prefixed(progress.part(0, _READING_SHARE), f"Driver '{name}': ")
+        reading = about(f"Driver '{name}'", progress.part(0, _READING_SHARE))
         store, _ = survey(part, InputLayers(()), Options(fill_unseen=True), 0, folder, reading)
         planes = Planes(path, series.shape, "<f4").create()
         counts, digest = _write(
             store, grid, mixes, planes, series.grid, pixels_across, progress.part(_READING_SHARE, 1)
         )
     finally:
-        for file in folder.iterdir():
-            file.unlink()
-        folder.rmdir()
+        shutil.rmtree(folder)
     require(counts.any(), f"The driver '{name}' has no value over the stack on its dates. Check its place and its CRS.")
     progress.info(
         f"The driver '{name}' has values on {np.count_nonzero(counts):,} of the stack's {len(counts):,} dates, over "
