@@ -87,7 +87,7 @@ class Staging:
         if target.exists():
             self._require_replaceable(output)
         elif not table:
-            self._require_no_strangers(output, output.parts)
+            self._require_free_names(output, output.parts)
         try:
             folder.mkdir()
         except OSError as error:
@@ -137,7 +137,7 @@ class Staging:
             require(not reason, f"{problem}: {reason}. Close it in other programs, or choose another name.")
 
     @staticmethod
-    def _require_no_strangers(output: _Output, side_files: Sequence[Path]) -> None:
+    def _require_free_names(output: _Output, side_files: Sequence[Path]) -> None:
         """A file with a side file's name is another's, if there is no older output for it to belong to."""
         for path in side_files:
             require(
@@ -202,7 +202,7 @@ class Staging:
             )
         if not target.exists():
             by_suffix = [path for path in new if path != metadata and not path.name.startswith(target.name)]
-            self._require_no_strangers(output, by_suffix)
+            self._require_free_names(output, by_suffix)
         stale = [target.with_name(target.name + ending) for ending in _STALE_ENDINGS] + output.parts
         stale = [path for path in stale if path.exists() and path not in new]
         self._require_no_input(output, [*stale, *new])

@@ -75,10 +75,10 @@ class Simulation:
 
     def hide(self, observed: Bools) -> Bools:
         """Which observed cells of a times × places mask become gaps."""
-        return Punch(self, observed.sum(axis=1), observed.shape[1], ~observed)(observed)
+        return GapSimulator(self, observed.sum(axis=1), observed.shape[1], ~observed)(observed)
 
 
-class Punch:
+class GapSimulator:
     """A simulation made ready for one dataset, whose places may then come a few at a time.
 
     ``counts`` are the observed values at each time, and ``sample`` shows some places' gaps.

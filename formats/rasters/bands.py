@@ -16,7 +16,7 @@ from ...algorithms.pipeline.tiling.windows import Window
 from ..cf_missing import CfMissing
 from ..gdal_calls import checked, configured
 from .classes import Classes
-from .discover.coordinates import Turned
+from .discover.coordinates import TurnedArray
 from .discover.sources import Ranges, RasterSource
 from .grid import Grid
 
@@ -70,7 +70,7 @@ class Band:
     outside_codes: Ranges = ()
     classes: Classes | None = None
     #: How its array is turned, where GDAL does not place it.
-    turned: Turned | None = None
+    turned: TurnedArray | None = None
     #: The file's metadata that tells the product, in lower case.
     items: Mapping[str, str] = field(default_factory=dict)
 

@@ -12,7 +12,7 @@ from ...algorithms import AutoRasters, Eof, Neighbours, Options, Quantile, Tempo
 from ...algorithms.evaluation.description import PLACE_FACTS
 from ...algorithms.methods.registry import RASTER_METHODS
 from ...algorithms.pipeline.tiling.surveys import compare_store, describe_store, punch_store
-from ...formats.rasters.write.outputs import PunchOutputs, map_writer, write_errors
+from ...formats.rasters.write.outputs import SimulationOutputs, map_writer, write_errors
 from ...ui import styles
 from ...ui.charts.canvas import stretch
 from ...ui.reports.description import description_report
@@ -99,7 +99,7 @@ class SimulateRasters(Algorithm):
 
     def execute(self, run: Run) -> dict[str, Any]:
         (stack,) = self._source.stored(self._options, 0.4)
-        with PunchOutputs(run.staged, stack, run.provenance.items, run.progress) as outputs:
+        with SimulationOutputs(run.staged, stack, run.provenance.items, run.progress) as outputs:
             count = punch_store(stack.store, self._settled, outputs.take, run.progress.part(0.4, 1))
         run.progress.info(f"{count:,} of {stack.store.census.observed.sum():,} observed values are hidden.")
         dates = stack.series.dates[stack.series.written]

@@ -28,7 +28,7 @@ from .stored import StoredText
 
 
 @dataclass(frozen=True)
-class Wanted:
+class FieldPositions:
     """The positions of the fields to read. ``further`` ones hold numbers, and those in ``words`` hold text.
 
     The ``optional`` ones hold numbers too, and are left out without a word if they cannot be read.
@@ -112,7 +112,11 @@ class Columns:
     """
 
     def __init__(
-        self, fields: Sequence[QgsField], wanted: Wanted, decimal: DecimalMark, sample: Sequence[Sequence[Any]] = ()
+        self,
+        fields: Sequence[QgsField],
+        wanted: FieldPositions,
+        decimal: DecimalMark,
+        sample: Sequence[Sequence[Any]] = (),
     ) -> None:
         self._fields = fields
         self._wanted = wanted

@@ -37,7 +37,7 @@ from ..support.guard import file_of
 from ..support.run import Run
 from ..support.settings import Choice, Text, explained, labelled
 from ..support.sinks import geometry_of
-from .columns import Columns, Wanted
+from .columns import Columns, FieldPositions
 from .fields import USUAL_NAMES, find_fields, find_further, number_fields
 from .stored import is_plain, stored_table
 
@@ -235,7 +235,7 @@ class StationSource:
         others = find_further(self.fields, self._sample, further, "A parameter", self._used)
         tried = [index for index, name in enumerate(names) if name in optional and index not in (*self._used, *others)]
         texts = [names.index(name) for name in dict.fromkeys(words)]
-        wanted = Wanted(self.id, self.time, self.value, self.fid, further=others, words=texts, optional=tried)
+        wanted = FieldPositions(self.id, self.time, self.value, self.fid, further=others, words=texts, optional=tried)
         progress.info(
             "The station is in '{ID_FIELD}', the time in '{TIME_FIELD}' and the value in '{VALUE_FIELD}'.".format(
                 **run.values
@@ -298,7 +298,7 @@ class StationSource:
         """A time of the layer, as its features give it."""
         return self._sample[0][self.time]
 
-    def _read_rows(self, table: StoredTable, columns: Columns, wanted: Wanted, progress: Progress) -> None:
+    def _read_rows(self, table: StoredTable, columns: Columns, wanted: FieldPositions, progress: Progress) -> None:
         count = self._source.featureCount()
         fields = [*wanted.texts, *wanted.numbers]
         # A GeoPackage's first field is its key, which each row's id gives already.

@@ -15,7 +15,7 @@ from ...formats.bulk.rows import IrregularTable, StoredTable
 from ...ui import compat
 from ...ui.qt_times import time_text
 from ..support.guard import file_of, table_of
-from ..support.habits import empty_csv_cell
+from ..support.quirks import empty_csv_cell
 from ..support.settings import is_given
 
 #: The parts of a layer's source that the bulk readers honour. Any other, such as an open option, rules them out.

@@ -67,7 +67,7 @@ def _addresses(file: str) -> dict[str, int]:
 
 
 @cache
-def _misled_entries() -> list[_Entry]:
+def _entries_bound_to_gsl() -> list[_Entry]:
     """NumPy's entries that lead to GSL. Any other BLAS is somebody's choice, and read-only entries are left alone."""
     regions = _regions()
     files = {region.file for region in regions if Path(region.file).name.startswith("libgslcblas")}
@@ -98,7 +98,7 @@ def gsl_bypassed() -> Iterator[bool]:
     """
     global _runs
     with _lock:
-        entries = _misled_entries()
+        entries = _entries_bound_to_gsl()
         _runs += 1
         for entry in entries:
             entry.place.value = entry.own

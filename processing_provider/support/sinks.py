@@ -35,7 +35,7 @@ from ...formats.spreadsheet_text import as_plain_text
 from ...ui import compat
 from ...ui.layer_provenance import describe_layer, write_metadata
 from ...ui.qt_times import qt_date_times, qt_dates
-from .habits import utc_ending
+from .quirks import utc_ending
 from .run import Run
 
 #: Of the time that a long GeoPackage takes, this share goes to its rows and the rest to its indexes.

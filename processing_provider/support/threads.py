@@ -13,7 +13,7 @@ from qgis.PyQt.QtCore import QObject, Qt, QThread, pyqtSignal
 PATIENCE = 10.0
 
 
-class _Errand(QObject):
+class _QueuedCall(QObject):
     """Does its work when the event loop of its thread comes to it."""
 
     sent = pyqtSignal()
@@ -42,16 +42,16 @@ def call_on(thread: Any, work: Callable[[], None], or_later: bool = False) -> bo
     if thread == QThread.currentThread():
         work()
         return True
-    errand = _Errand(work)
-    outcome = errand.outcome
-    errand.moveToThread(thread)
-    sip.transferto(errand, errand)  # it deletes itself
-    errand.sent.connect(errand.do, Qt.ConnectionType.QueuedConnection)
-    errand.sent.emit()
+    call = _QueuedCall(work)
+    outcome = call.outcome
+    call.moveToThread(thread)
+    sip.transferto(call, call)  # it deletes itself
+    call.sent.connect(call.do, Qt.ConnectionType.QueuedConnection)
+    call.sent.emit()
     if not wait([outcome], PATIENCE).done and (or_later or outcome.cancel()):
         return False
     try:
         outcome.result()
     finally:
-        del outcome, errand  # with an error they would form a cycle, which holds all that the run has open
+        del outcome, call  # with an error they would form a cycle, which holds all that the run has open
     return True

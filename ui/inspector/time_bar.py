@@ -16,7 +16,7 @@ from ..layer_times import INPUT_OF, LayerTimes
 from ..station_style import FILLS_RULE, check_rule
 
 
-class Before:
+class BeforeFillView:
     """Shows the input in place of each filled raster, and stations without their fills; then puts all back."""
 
     def __init__(self) -> None:
@@ -61,7 +61,7 @@ class TimeBar(QWidget):
         self._canvas = canvas
         self._found: LayerTimes | None = None
         self._gap_starts = np.zeros(0, np.int64)
-        self._before = Before()
+        self._before = BeforeFillView()
         self._is_moving = False
         #: The time that the map shows; ``None`` for the whole record.
         self.time: Any = None

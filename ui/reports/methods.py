@@ -86,9 +86,9 @@ def _limits(result: Result[Any]) -> Iterator[str]:
         yield f"Gaps longer than {longest} were left open."
     if isinstance(result.data, Panel) and result.data.drivers:
         yield f"These variables were offered as drivers: {', '.join(result.data.drivers)}."
-    fate = options.suspects_in(result.method.automatic)
-    if result.suspect_count and fate != Suspects.TRUST:
-        done = "replaced, and count as missing" if fate == Suspects.REPLACE else "kept, but not used for the fills"
+    treatment = options.suspects_in(result.method.automatic)
+    if result.suspect_count and treatment != Suspects.TRUST:
+        done = "replaced, and count as missing" if treatment == Suspects.REPLACE else "kept, but not used for the fills"
         yield f"Observations that were flagged as suspect ({result.suspect_count:,}) were {done}."
 
 

@@ -14,7 +14,7 @@ from ...basics.progress import Progress
 from ...contract.raster_method import RasterMethod
 from ...evaluation.comparison import Comparison, run_entries, tuned_if_possible
 from ...evaluation.description import PLACE_FACTS, Description
-from ...evaluation.simulation import Punch, Simulation
+from ...evaluation.simulation import GapSimulator, Simulation
 from ...evaluation.trials import Trial
 from ...screening.detection import describe
 from ...screening.rasters.suspects import SuspectTally
@@ -110,7 +110,7 @@ def punch_store(store: Store, simulation: Simulation, take: Callable[[Window, Bo
     """Hand ``take`` each square's hidden cells, as dates × rows × columns; return their number."""
     check_store(store, Options())
     sample = store.stack(sample_windows(store, Budget())[0])
-    punch = Punch(simulation, store.census.observed, store.census.pixels, np.isnan(sample.matrix))
+    punch = GapSimulator(simulation, store.census.observed, store.census.pixels, np.isnan(sample.matrix))
     del sample
     count = 0
     for square, strips in _squares(store, progress):

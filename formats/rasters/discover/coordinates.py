@@ -28,7 +28,7 @@ _DEFINITION = re.compile(r"(?i)epsg:\d+$|[a-z_]+\[|\+(proj|init)=")
 
 
 @dataclass(frozen=True)
-class Turned:
+class TurnedArray:
     """An array that is read as it is stored, and then turned so that north is up."""
 
     #: The file, and the array's full name in it.
@@ -92,7 +92,7 @@ def _images(group: Any) -> Iterator[tuple[Any, Any]]:
         yield from _images(group.OpenGroup(name))
 
 
-def turned_array(container: str, name: str) -> Turned | None:
+def turned_array(container: str, name: str) -> TurnedArray | None:
     """How to read an array beside which lie even coordinates; ``None`` if there are none.
 
     ``name`` is its path in the file, and may be empty for a file's only image.
@@ -106,7 +106,9 @@ def turned_array(container: str, name: str) -> Turned | None:
     return None
 
 
-def _turned(container: str, group: Any, array: Any, down_name: str, across_name: str, implied: str) -> Turned | None:
+def _turned(
+    container: str, group: Any, array: Any, down_name: str, across_name: str, implied: str
+) -> TurnedArray | None:
     northings, eastings = _coordinates(group, down_name), _coordinates(group, across_name)
     if northings is None or eastings is None:
         return None
@@ -121,7 +123,7 @@ def _turned(container: str, group: Any, array: Any, down_name: str, across_name:
     height = abs(float(northings[1] - northings[0]))
     transform = float(eastings[0]) - width / 2, width, 0.0, float(northings.max()) + height / 2, 0.0, -height
     crs = spatial_reference(implied).ExportToWkt() if implied else _stated_crs(group, array)
-    return Turned(
+    return TurnedArray(
         container, array.GetFullName(), transposed, bool(northings[1] > northings[0]), Grid(shape, transform, crs)
     )
 

@@ -19,7 +19,7 @@ from ...gdal_calls import checked
 from ..bands import Band, TimeAxis, open_raster
 from ..classes import Classes
 from ..grid import Grid
-from .coordinates import Turned, turned_array
+from .coordinates import TurnedArray, turned_array
 from .hdf_eos import hdf5_grid
 from .sources import RasterSource
 
@@ -156,7 +156,7 @@ class _Reader:
             if name.lower() in shared or name == "NC_GLOBAL#GAPMEND_CLASSES"
         }
 
-    def _listed_grid(self, dataset: Any) -> Turned | None:
+    def _listed_grid(self, dataset: Any) -> TurnedArray | None:
         """What the file's own lists of coordinates say, where GDAL may have missed or mistaken it."""
         if self._driver not in ("HDF5Image", "netCDF"):
             return None

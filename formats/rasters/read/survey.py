@@ -30,7 +30,7 @@ from .undeclared_masks import MaskSearch
 _SIDE = 1024
 
 
-class _Verdict(IntEnum):
+class _Quality(IntEnum):
     """What the flags say of a cell."""
 
     UNFLAGGED = 0
@@ -40,7 +40,7 @@ class _Verdict(IntEnum):
     NO_SCENE = 4
 
 
-class _Ground(IntEnum):
+class _PixelState(IntEnum):
     """Bits for what any date has shown of a pixel."""
 
     SEEN = 1
@@ -106,15 +106,15 @@ def _write_covariates(series: ImageSeries, inputs: InputLayers, folder: Path, pr
     return planes
 
 
-def _verdicts(reading: PlacedBand, layer: FlagLayer) -> Array:
+def _qualities(reading: PlacedBand, layer: FlagLayer) -> Array:
     flags = reading.values
     good = np.all([rule.holds(flags) for rule in layer.good], axis=0)
-    verdicts = np.where(good, _Verdict.GOOD, _Verdict.BAD).astype(np.uint8)
+    qualities = np.where(good, _Quality.GOOD, _Quality.BAD).astype(np.uint8)
     if layer.cloudy:
-        verdicts[~good & layer.cloudy.holds(flags)] = _Verdict.CLOUDY
+        qualities[~good & layer.cloudy.holds(flags)] = _Quality.CLOUDY
     # Some files call their best flag, 0, nodata; so nodata alone does not make a flag bad.
-    verdicts[~good & (reading.nodata | (flags == layer.fill))] = _Verdict.NO_SCENE
-    return verdicts
+    qualities[~good & (reading.nodata | (flags == layer.fill))] = _Quality.NO_SCENE
+    return qualities
 
 
 class _Copy:
@@ -130,8 +130,8 @@ class _Copy:
         self.digests: list[Array] = []
         exact = "<f4" if np.can_cast(self.tally.dtype, np.float32) else "<f8"
         self.stored = Planes(folder / "values.bin", series.shape, exact).create()
-        self._ground = Planes(folder / "ground.bin", (1, *series.grid.shape), "u1").create()
-        self._verdicts = Planes(folder / "verdicts.bin", series.shape, "u1").create() if series.flags else None
+        self._states = Planes(folder / "states.bin", (1, *series.grid.shape), "u1").create()
+        self._qualities = Planes(folder / "qualities.bin", series.shape, "u1").create() if series.flags else None
         self._clouds = Planes(folder / "clouds.bin", series.shape, "?").create() if buffer else None
 
     def read(self, progress: Progress) -> None:
@@ -152,12 +152,12 @@ class _Copy:
                 self._add(reading, turn)
         if outside := series.outside:
             for reading in readings([(0, band) for band in outside.bands], series.grid, progress.silent()):
-                flagged = (_verdicts(reading, outside.layer) == _Verdict.GOOD) & reading.covered
-                self._note_ground(reading.window, {_Ground.FLAGGED_OUTSIDE: flagged})
+                flagged = (_qualities(reading, outside.layer) == _Quality.GOOD) & reading.covered
+                self._note_states(reading.window, {_PixelState.FLAGGED_OUTSIDE: flagged})
 
     def _read_flags(self, parts: Sequence[tuple[int, Band]], turn: int, progress: Progress) -> None:
         flags = self._series.flags
-        planes = self._verdicts
+        planes = self._qualities
         grid = self._series.grid
         if not (flags and planes):
             return
@@ -165,11 +165,11 @@ class _Copy:
             for window in chunks(grid.shape, _SIDE, grid.shape[1]):
                 planes.write(image, window, np.zeros(window.shape, np.uint8))
         for reading in readings([(image, flag) for image, band in parts for flag in flags.bands[band]], grid, progress):
-            verdicts = _verdicts(reading, flags.layer)
+            qualities = _qualities(reading, flags.layer)
             before = planes.read(reading.image, reading.window)
             # Where tiles of flags overlap, the empty edge of one does not hide the other.
-            keep = ~reading.covered | ((verdicts == _Verdict.NO_SCENE) & (before != _Verdict.UNFLAGGED))
-            planes.write(reading.image, reading.window, np.where(keep, before, verdicts))
+            keep = ~reading.covered | ((qualities == _Quality.NO_SCENE) & (before != _Quality.UNFLAGGED))
+            planes.write(reading.image, reading.window, np.where(keep, before, qualities))
 
     def _add(self, reading: PlacedBand, turn: int) -> None:
         band = reading.band
@@ -184,33 +184,33 @@ class _Copy:
         self.tally.add(values, self.digests[-1])
         self._counts.update(invalid=int(invalid.sum()), valid=int((~missing).sum()), cloudy=int(cloudy.sum()))
         clouds = missing & ~outside & reading.covered
-        if self._verdicts:
-            verdicts = self._verdicts.read(reading.image, window)
-            flagged = ~missing & (verdicts != _Verdict.GOOD)
-            self._counts.update(flagged=int(flagged.sum()), unflagged=int((flagged & (verdicts == 0)).sum()))
+        if self._qualities:
+            qualities = self._qualities.read(reading.image, window)
+            flagged = ~missing & (qualities != _Quality.GOOD)
+            self._counts.update(flagged=int(flagged.sum()), unflagged=int((flagged & (qualities == 0)).sum()))
             values[flagged] = np.nan
-            cloudy |= flagged & (verdicts == _Verdict.CLOUDY)
-            clouds = ((verdicts == _Verdict.BAD) | (verdicts == _Verdict.CLOUDY)) & reading.covered
+            cloudy |= flagged & (qualities == _Quality.CLOUDY)
+            clouds = ((qualities == _Quality.BAD) | (qualities == _Quality.CLOUDY)) & reading.covered
         self.mask_search.add(values)
         if turn:
             before = self.stored.read(reading.image, window)
             values = np.where(np.isnan(before) | self._is_given_code(before), values, before)
         self.stored.write(reading.image, window, values)
-        self._note_ground(window, {_Ground.CLOUDY: cloudy, _Ground.CODED_OUTSIDE: outside})
+        self._note_states(window, {_PixelState.CLOUDY: cloudy, _PixelState.CODED_OUTSIDE: outside})
         if self._clouds:
             coded = self._is_given_code(values)
-            clouds |= self._clouds.read(reading.image, window) | (coded if self._verdicts is None else False)
+            clouds |= self._clouds.read(reading.image, window) | (coded if self._qualities is None else False)
             self._clouds.write(reading.image, window, clouds & (np.isnan(values) | coded))
 
     def _is_given_code(self, values: Array) -> Bools:
         return _is_code(values, self._given_codes or ())
 
-    def _note_ground(self, window: Window, found: dict[_Ground, Bools]) -> None:
+    def _note_states(self, window: Window, found: dict[_PixelState, Bools]) -> None:
         for bit, where in found.items():
             if where.any():
-                ground = self._ground.read(0, window)
-                ground[where] |= np.uint8(bit)
-                self._ground.write(0, window, ground)
+                states = self._states.read(0, window)
+                states[where] |= np.uint8(bit)
+                self._states.write(0, window, states)
 
     def log(self, progress: Progress) -> None:
         """Say how many values became gaps, and why."""
@@ -248,9 +248,9 @@ class _Copy:
                 seen |= ~(np.isnan(values) | _is_code(values, codes))
                 if seen.all():
                     break
-            self._note_ground(window, {_Ground.SEEN: seen})
-            ground = self._ground.read(0, window)
-            cloudy, coded, flagged = (ground & np.uint8(bit) > 0 for bit in list(_Ground)[1:])
+            self._note_states(window, {_PixelState.SEEN: seen})
+            states = self._states.read(0, window)
+            cloudy, coded, flagged = (states & np.uint8(bit) > 0 for bit in list(_PixelState)[1:])
             inside = area.read(0, window)
             outside = inside & (coded | (flagged & ~seen & ~cloudy))
             inside &= ~outside
@@ -275,7 +275,7 @@ class _Copy:
         count = 0
         for window in chunks(clouds.shape, _SIDE, _SIDE):
             around = window.grown(self._buffer, clouds.shape)
-            ground = self._ground.read(0, around) & np.uint8(_Ground.SEEN | _Ground.CLOUDY) > 0
+            ground = self._states.read(0, around) & np.uint8(_PixelState.SEEN | _PixelState.CLOUDY) > 0
             inside = area.read(0, window)
             for image in range(clouds.shape[0]):
                 progress.check()

@@ -215,7 +215,7 @@ class FillOutputs(_Writers):
         self._writers["OUTPUT"].mark_filled(band, piece.window, done, variable)
 
 
-class PunchOutputs(_Writers):
+class SimulationOutputs(_Writers):
     """Takes the cells that a simulation hides, and writes the stack without them."""
 
     def __init__(

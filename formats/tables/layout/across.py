@@ -27,7 +27,7 @@ _FLAG_WORDS = re.compile(r".*(flag|status|qual|qc|symbol).*|[vfq]")
 
 
 @dataclass(frozen=True)
-class Across:
+class PeriodColumns:
     """Columns that stand for the periods of one ``kind``: ``date``, ``month``, ``day`` or ``hour``."""
 
     kind: str
@@ -38,7 +38,7 @@ class Across:
     families: dict[str, dict[int, Any]]
 
 
-def dates_across(sheet: Sheet, sample: Sample, time: TimeColumns) -> Across | None:
+def dates_across(sheet: Sheet, sample: Sample, time: TimeColumns) -> PeriodColumns | None:
     """Find a column for each date."""
     header = {column: name for column, name in enumerate(sheet.header) if column not in time.values()}
     dated = {column: name for column, name in header.items() if looks_like_date(name)}
@@ -46,10 +46,10 @@ def dates_across(sheet: Sheet, sample: Sample, time: TimeColumns) -> Across | No
         dated = {
             column: name for column, name in header.items() if re.fullmatch(r"(1[6-9]|2[01])\d\d(\d\d){0,3}", name)
         }
-    return Across("date", {}, {"": dated}) if len(dated) > 1 else None
+    return PeriodColumns("date", {}, {"": dated}) if len(dated) > 1 else None
 
 
-def months_across(sheet: Sheet, sample: Sample, time: TimeColumns) -> Across | None:
+def months_across(sheet: Sheet, sample: Sample, time: TimeColumns) -> PeriodColumns | None:
     """Find a column for each month, in a table with a row for each year or for each year and day."""
     if set(time) == {"date"} and sample.share(time["date"], is_year) > 0.8:
         time = {"year": time["date"]}
@@ -68,7 +68,7 @@ def months_across(sheet: Sheet, sample: Sample, time: TimeColumns) -> Across | N
         days = [column for column in named("day", sheet.header) if sample.is_within(column, 1, 31)]
         time = {"year": years[0], **({"day": days[0]} if days else {})}
     time = {"day" if role == "day_of_year" else role: column for role, column in time.items()}
-    return Across("month", time, {"": _across_new_year(sheet, sample, months, time["year"])})
+    return PeriodColumns("month", time, {"": _across_new_year(sheet, sample, months, time["year"])})
 
 
 def _across_new_year(sheet: Sheet, sample: Sample, months: dict[int, int], year: int) -> dict[int, int]:
@@ -101,7 +101,9 @@ def _families(header: Sequence[str], free: Sequence[int], wanted: Sequence[set[i
     return {name: group for name, group in whole.items() if len(whole) == 1 or not _FLAG_WORDS.fullmatch(key(name))}
 
 
-def days_across(sheet: Sheet, sample: Sample, time: TimeColumns, shape: Shape, has_station: bool) -> Across | None:
+def days_across(
+    sheet: Sheet, sample: Sample, time: TimeColumns, shape: Shape, has_station: bool
+) -> PeriodColumns | None:
     """Find a column for each day, in a table with a row for each month."""
     free = [column for column in range(len(sheet.header)) if column not in time.values()]
     families = _families(sheet.header, free, [set(range(1, 32))])
@@ -124,7 +126,7 @@ def days_across(sheet: Sheet, sample: Sample, time: TimeColumns, shape: Shape, h
             f"The columns {listing([sheet.header[column] for column in columns], 3)} of {sheet.name} may be days or "
             "stations. Set LAYOUT to 'a column for each day' or 'a column for each station'.",
         )
-    return Across("day", time, families)
+    return PeriodColumns("day", time, families)
 
 
 def _row_months(sample: Sample, time: TimeColumns) -> tuple[Ints, Ints] | None:
@@ -153,14 +155,16 @@ def _year_and_month(text: str) -> tuple[str, str]:
     return "", ""
 
 
-def hours_across(sheet: Sheet, sample: Sample, time: TimeColumns, shape: Shape, has_station: bool) -> Across | None:
+def hours_across(
+    sheet: Sheet, sample: Sample, time: TimeColumns, shape: Shape, has_station: bool
+) -> PeriodColumns | None:
     """Find a column for each hour, or other time of day, in a table with a row for each day."""
     is_daily = "day" in time or "day_of_year" in time or ("date" in time and _has_days_only(sample, time["date"]))
     if not is_daily:
         return None
     free = [column for column in range(len(sheet.header)) if column not in time.values()]
     if clocks := _clock_names(sheet.header, free, shape):
-        return Across("hour", time, {"": clocks})
+        return PeriodColumns("hour", time, {"": clocks})
     families = _families(sheet.header, free, [set(range(24)), set(range(1, 25))])
     if not families:
         return None
@@ -174,7 +178,9 @@ def hours_across(sheet: Sheet, sample: Sample, time: TimeColumns, shape: Shape, 
         )
         return None
     hours = {name: {column: hour * HOUR for column, hour in group.items()} for name, group in families.items()}
-    return Across("hour", time, {"" if key(name) in _HOUR_WORDS else name: group for name, group in hours.items()})
+    return PeriodColumns(
+        "hour", time, {"" if key(name) in _HOUR_WORDS else name: group for name, group in hours.items()}
+    )
 
 
 def _has_days_only(sample: Sample, column: int) -> bool:
@@ -201,7 +207,7 @@ def _clock_names(header: Sequence[str], free: Sequence[int], shape: Shape) -> di
     return found if is_sure or shape == Shape.HOUR_COLUMNS else {}
 
 
-def require_shape(found: Across | None, sheet: Sheet, settings: ImportSettings) -> None:
+def require_shape(found: PeriodColumns | None, sheet: Sheet, settings: ImportSettings) -> None:
     """Raise ``InputError`` if ``LAYOUT`` names periods that the header does not have."""
     require(
         found or settings.layout < Shape.DATE_COLUMNS,

@@ -129,7 +129,7 @@ class _Detector:
             "header or a line to skip, set HEADER_LINE to that line.",
         )
 
-    def _periods_without_date(self, time: TimeColumns) -> across.Across | None:
+    def _periods_without_date(self, time: TimeColumns) -> across.PeriodColumns | None:
         shape = self.settings.layout
         found = (
             across.dates_across(self.sheet, self.sample, time) if shape in (Shape.DETECT, Shape.DATE_COLUMNS) else None
@@ -138,7 +138,7 @@ class _Detector:
             return across.months_across(self.sheet, self.sample, time)
         return found
 
-    def _periods_within_date(self, time: TimeColumns, has_station: bool) -> across.Across | None:
+    def _periods_within_date(self, time: TimeColumns, has_station: bool) -> across.PeriodColumns | None:
         shape = self.settings.layout
         found = None
         if shape in (Shape.DETECT, Shape.DAY_COLUMNS, Shape.DATE_COLUMNS, Shape.MONTH_COLUMNS):
@@ -147,7 +147,7 @@ class _Detector:
             return across.hours_across(self.sheet, self.sample, time, shape, has_station)
         return found
 
-    def _date_order(self, time: TimeColumns, periods: across.Across | None) -> DateFormat:
+    def _date_order(self, time: TimeColumns, periods: across.PeriodColumns | None) -> DateFormat:
         if "year" in time:
             return DateFormat.YEAR_FIRST
         if periods and periods.kind == "day":  # each row is dated on the first of its month
@@ -155,7 +155,7 @@ class _Detector:
             return DateFormat.DAY_FIRST if first_is_day else DateFormat.MONTH_FIRST
         return DateFormat.DETECT
 
-    def _named_station(self, time: TimeColumns, periods: across.Across | None) -> list[int]:
+    def _named_station(self, time: TimeColumns, periods: across.PeriodColumns | None) -> list[int]:
         if self.settings.layout == Shape.STATION_COLUMNS:
             return []
         if given := self.settings.station_column:
@@ -174,7 +174,7 @@ class _Detector:
         ]
         return [columns[index] for index in named("station", [self.header[column] for column in columns])[:1]]
 
-    def _can_be_station(self, column: int, time: TimeColumns, periods: across.Across | None) -> bool:
+    def _can_be_station(self, column: int, time: TimeColumns, periods: across.PeriodColumns | None) -> bool:
         """A column called "id" that counts the rows, or the readings of a station called "Site", are no ids."""
         sample = self.sample
         if not sample.present(column):  # a station may be called X or M, which as a value is a gap
@@ -221,7 +221,7 @@ class _Detector:
             and not has_role(self.header[column], "flag", "unit")
         )
 
-    def _station_by_content(self, layout: TableLayout, periods: across.Across | None) -> list[int]:
+    def _station_by_content(self, layout: TableLayout, periods: across.PeriodColumns | None) -> list[int]:
         sample = self.sample
         free = self._free()
         if periods and periods.kind == "date":

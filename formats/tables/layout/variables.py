@@ -15,7 +15,7 @@ from ...words import has_role, key
 from ..containers.rows import Sheet
 from ..known.declaration import declared_for, fits
 from ..settings import ImportSettings, Shape, listed
-from .across import Across
+from .across import PeriodColumns
 from .heading import Heading, units_in
 from .names import are_variables, choices, is_unit, label_of, look_up, split_unit
 from .sample import Sample
@@ -56,10 +56,10 @@ class VariableFinder:
         self._is_located = "x" in columns or "x" in heading.facts
         self._header = sheet.header
         self._units = units_in(sheet.below, len(sheet.header))
-        self._periods: Across | None = None
+        self._periods: PeriodColumns | None = None
         self._offered: list[TableVariable] = []
 
-    def choose(self, free: list[int], periods: Across | None, may_be_wide: bool) -> list[TableVariable]:
+    def choose(self, free: list[int], periods: PeriodColumns | None, may_be_wide: bool) -> list[TableVariable]:
         """Choose the main variable, then those of ``OTHER_COLUMNS``, among the columns that have no other role."""
         self._periods = periods
         numeric = [column for column in free if self._sample.is_numeric(column)]
