@@ -10,6 +10,7 @@ from .basics.notes import Note
 from .basics.options import Intervals, Kind, Options, Scheme, Suspects
 from .basics.progress import Progress
 from .basics.transforms import Transform
+from .data.absent_rows import AbsentRows
 from .data.breaks import Break
 from .data.panel import Panel
 from .data.spectral import Index
@@ -44,6 +45,7 @@ from .pipeline.summaries.summary import Summarising, Summary, summarise
 from .pipeline.variables import fill_variables
 
 __all__ = [
+    "AbsentRows",
     "AutoRasters",
     "AutoStations",
     "BlockModel",

@@ -17,6 +17,7 @@ from ..basics.notes import Note
 from ..basics.options import Options
 from ..basics.progress import Progress
 from ..basics.times import as_times, time_labels
+from .absent_rows import AbsentRows, dry_cells
 from .alignment import on_timeline
 from .breaks import Break
 from .dataset import Dataset
@@ -109,16 +110,18 @@ class Panel(Dataset):
         values: Floats,
         step: Step | None = None,
         duplicates: Duplicates = Duplicates.REFUSE,
+        absent_rows: AbsentRows = AbsentRows.ASK,
     ) -> tuple[Panel, Cells]:
         """Build a panel from long rows in any order; also return each row's cell.
 
         ``stations`` holds text ids, plain or as a ``pandas.Categorical``; the panel has them
         sorted. Rows that repeat a station and time merge if they agree or one is empty.
+        ``absent_rows`` says what the times without a row are.
         """
         named = pd.Categorical(stations)
         ids = named.categories.to_numpy(dtype=object)
         panel, cells = cls.from_codes(ids, named.codes, times, np.arange(len(values)), values, step, duplicates)
-        return panel, cells.astype(np.int64)
+        return panel.with_absent_rows(cells, absent_rows), cells.astype(np.int64)
 
     @classmethod
     def from_codes(
@@ -195,6 +198,11 @@ class Panel(Dataset):
         matrix[time] = frame.to_numpy(dtype=np.float64, na_value=np.nan)
         panel = cls(matrix, timeline, tuple(str(name) for name in frame.columns))
         return panel if drivers is None else panel.with_drivers(drivers)
+
+    def with_absent_rows(self, cells: Array, rule: AbsentRows, progress: Progress | None = None) -> Panel:
+        """The panel with this rule for the times without a row. ``cells`` are those of its rows."""
+        dry = dry_cells(self.values, cells, self.timeline.step, self.stations, rule, progress or Progress())
+        return self.with_values(np.where(dry, 0.0, self.values)) if dry.any() else self
 
     def with_drivers(self, drivers: Mapping[str, Any]) -> Panel:
         """The panel with these drivers too, each a pandas DataFrame or Series as in :meth:`from_frame`."""

@@ -15,6 +15,7 @@ from ..basics.options import Options
 from ..basics.progress import Progress
 from ..contract.method import Method
 from ..contract.raster_method import RasterMethod
+from ..data.absent_rows import AbsentRows
 from ..data.panel import Panel
 from ..data.stack import Stack
 from ..methods.rasters.auto import AutoRasters
@@ -36,6 +37,7 @@ class _Job:
     method: Method[Any] | None
     options: Options
     progress: Progress | None
+    absent_rows: AbsentRows = AbsentRows.GAPS
 
     @classmethod
     def of(cls, method: Any, options: dict[str, Any], progress: Progress | None) -> _Job:
@@ -79,13 +81,14 @@ def fill_frame(
     station: Hashable = None,
     value: Any = None,
     drivers: Any = None,
+    absent_rows: AbsentRows = AbsentRows.ASK,
     progress: Progress | None = None,
     **options: Any,
 ) -> Any:
     """Fill the gaps in a pandas Series or DataFrame of station series.
 
     A wide table has a column for each station. A long table has a row for each station and time. Gaps are NaN, or
-    missing-value codes such as -999. Absent rows count as gaps, but are not added.
+    missing-value codes such as -999. Absent rows are not added.
 
     Parameters
     ----------
@@ -104,6 +107,8 @@ def fill_frame(
     drivers : str, list of str or mapping, optional
         The columns that explain the values, such as rain for a river. They stay as they are. In a wide table each
         serves all stations. A mapping holds other tables by name, as in :meth:`Panel.from_frame`.
+    absent_rows : AbsentRows, optional
+        Whether the times without a row are gaps or zeros. Left out, they are gaps, but a list of wet days is refused.
     progress : Progress, optional
         Receives the log and the warnings, and can cancel.
     **options
@@ -144,7 +149,7 @@ def fill_frame(
     >>> bool((fill_frame(river, drivers="rain")["flow"] - flow).abs().max() < 0.3)
     True
     """
-    job = _Job.of(method, options, progress)
+    job = replace(_Job.of(method, options, progress), absent_rows=absent_rows)
     if _is_data_array(frame):
         require(drivers is None, "With drivers, give the values as a DataFrame, such as array.to_pandas().")
         return _fill_data_array(frame, None, time, job)
@@ -168,7 +173,9 @@ def _fill_pandas(
     copy = frame.copy()
     copy.columns = pd.RangeIndex(frame.shape[1])
     variables = {str(frame.columns[own.positions[0]]): own for own in split_frame(frame, time, station, value, drivers)}
-    filled = job.fill_panels({name: columns.panel for name, columns in variables.items()})
+    filled = job.fill_panels(
+        {name: own.panel.with_absent_rows(own.cells, job.absent_rows, job.progress) for name, own in variables.items()}
+    )
     for columns, matrix in zip(variables.values(), filled):
         values = matrix.take(columns.cells)
         for position, series in zip(columns.positions, values.T):

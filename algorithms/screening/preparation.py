@@ -9,6 +9,7 @@ from ..basics.errors import InputError, require
 from ..basics.missing_codes import coded_cells
 from ..basics.options import Options
 from ..basics.progress import Progress
+from ..data.absent_rows import wet_steps_only
 from ..data.dataset import Data, Dataset
 from ..data.panel import Panel
 from .driver_values import usable_drivers
@@ -33,6 +34,13 @@ def prepare(data: Data, options: Options, progress: Progress) -> tuple[Data, Flo
     data = data.within(data.study_area(options))
     require(not np.isnan(data.limits[0]), NOTHING_OBSERVED)
     check_transform(data, options)
+    if isinstance(data, Panel) and (
+        doubt := wet_steps_only(data.values, np.isnan(data.values), data.timeline.step, data.stations)
+    ):
+        progress.warn(
+            f"{doubt} They are all filled with rain. If they were dry, write 0 there, or remove their rows and set "
+            "ABSENT_ROWS to 2."
+        )
     if isinstance(data, Panel) and data.drivers:
         data = usable_drivers(data, options, progress)
     return data, observed

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 
 from ...algorithms.basics.missing_codes import CodeRange
+from ...algorithms.data.absent_rows import AbsentRows
 from ...algorithms.data.panel import Duplicates
 from ...algorithms.data.timeline import Step
 from ..dates import DateFormat
@@ -50,6 +51,7 @@ class ImportSettings:
     clock_column: str = ""
     keep_flagged: bool = False
     unit: str = ""
+    absent_rows: AbsentRows = AbsentRows.ASK
 
     @property
     def missing_numbers(self) -> tuple[float, ...] | None:

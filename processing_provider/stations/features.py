@@ -152,6 +152,11 @@ class _Extension:
     columns: Sequence[Column]
     emptied: Bools | None
 
+    @property
+    def _zero(self) -> int | str:
+        """The value of an absent row that stands for a dry step."""
+        return 0 if self.source.fields[self.source.value].isNumeric() else "0"
+
     def rows(self, stored: Callable[[Ints], Rows], progress: Progress) -> Iterator[Rows]:
         source = self.source
         layer = self.layer
@@ -172,6 +177,7 @@ class _Extension:
                     geometries[~absent] = found.geometries
             values[source.id][absent] = stations[station[absent]]
             values[source.time][absent] = stamps[time[absent]]
+            values[source.value][absent & (layer.panel.values[time, station] == 0)] = self._zero
             if source.fid is not None and next_fid is not None:
                 values[source.fid][absent] = next_fid + np.arange(absent.sum(), dtype=np.int64)
                 next_fid += int(absent.sum())
@@ -196,6 +202,8 @@ class _Extension:
             for feature in existing:
                 feature.padAttributes(len(self.columns))
             set_field(new, source.time, stamps[time[absent]])
+            for feature in features[absent & (layer.panel.values[time, station] == 0)]:
+                feature.setAttribute(source.value, self._zero)
             if source.fid is not None and next_fid is not None:
                 set_field(new, source.fid, next_fid + np.arange(len(new), dtype=np.int64))
                 next_fid += len(new)

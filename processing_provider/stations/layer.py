@@ -26,6 +26,7 @@ from qgis.core import (
 from ...algorithms.basics.arrays import Array, Floats, Ints, stretches
 from ...algorithms.basics.errors import Conflict, InputError, RowError, require
 from ...algorithms.basics.progress import Progress
+from ...algorithms.data.absent_rows import AbsentRows
 from ...algorithms.data.panel import Duplicates, Panel
 from ...algorithms.data.timeline import Step
 from ...formats.bulk.rows import BATCH, CHANGED, IrregularTable, Rows, StoredTable
@@ -85,6 +86,13 @@ READING = (
             "take the greatest",
         ),
         default=Duplicates.REFUSE,
+    ),
+    Choice(
+        "ABSENT_ROWS",
+        "Times without a row",
+        "Many rain registers list only the wet days. A row with an empty value is always a gap.",
+        labelled(AbsentRows, "are gaps, but ask if only wet days seem listed", "are gaps", "are zeros"),
+        default=AbsentRows.ASK,
     ),
 )
 
@@ -260,8 +268,9 @@ class StationSource:
             ) from None
         except RowError as error:
             raise InputError(f"'{run.input_name}', feature {columns.feature_ids[error.rows[0]]}: {error}") from None
-        progress.info(panel.summary)
         rows = _rows_of(panel, cells, values)
+        panel = panel.with_absent_rows(cells, run["ABSENT_ROWS"], progress)
+        progress.info(panel.summary)
         del cells, values
         ids = columns.feature_ids
 

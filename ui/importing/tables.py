@@ -20,6 +20,7 @@ from qgis.gui import QgsFileWidget
 from qgis.PyQt.QtWidgets import QHBoxLayout, QLineEdit, QWidget
 
 from ...algorithms.basics.progress import Progress
+from ...algorithms.data.absent_rows import AbsentRows
 from ...algorithms.data.panel import Duplicates
 from ...algorithms.data.timeline import Step
 from ...formats.codes import parse_table_codes
@@ -37,6 +38,7 @@ _OTHERS: dict[str, Callable[[Any], Any]] = {
     "DECIMAL": DecimalMark,
     "STEP": Step.parse,
     "DUPLICATES": Duplicates,
+    "ABSENT_ROWS": AbsentRows,
     "FILTER": str,
     "MISSING_CODES": parse_table_codes,
     "UNIT": str,

@@ -15,6 +15,7 @@ from ....algorithms.basics.flags import Flags, counts_in_words, given_flags, no_
 from ....algorithms.basics.missing_codes import USUAL_CODES, coded_cells, log_code
 from ....algorithms.basics.progress import Progress
 from ....algorithms.basics.times import DAY, MINUTE, count_of, distinct_times, has_clock, is_calendar, time_labels
+from ....algorithms.data.absent_rows import AbsentRows
 from ....algorithms.data.panel import Duplicates, Panel
 from ....algorithms.data.timeline import Timeline
 from ..settings import ImportSettings
@@ -152,6 +153,7 @@ def as_panel(series: LongSeries, ids: Sequence[str], settings: ImportSettings, p
     if merged := int(np.isnan(panel.values).sum() - panel.values.size + (~np.isnan(series.values)).sum()):
         rule = "they agree" if settings.duplicates == Duplicates.REFUSE else "DUPLICATES says"
         progress.info(f"Merged with another of the same station and time, as {rule}: {counted(merged, 'value')}.")
+    panel = panel.with_absent_rows(cells, settings.absent_rows, progress)
     flags = None if series.flags is None else _flags_of_cells(series, series.flags, cells, panel, settings.duplicates)
     wet = series.values[series.totals] > 0
     ends = cells[series.totals[wet]].astype(np.int64)
@@ -192,7 +194,12 @@ def as_field(
 ) -> FurtherVariable:
     """Put a further variable on the main one's times and stations."""
     duplicates = Duplicates.FIRST if series.words else settings.duplicates
-    own = as_panel(series, ids, replace(settings, step=main.timeline.step, duplicates=duplicates), progress)
+    own = as_panel(
+        series,
+        ids,
+        replace(settings, step=main.timeline.step, duplicates=duplicates, absent_rows=AbsentRows.GAPS),
+        progress,
+    )
     index = Timeline.covering(np.concatenate([main.times, own.times]), main.timeline.step)[1]
     rows = index[len(main.times) :] - index[0]
     columns = pd.Index(main.stations).get_indexer(own.stations)
