@@ -55,6 +55,7 @@ class Flags(IntEnum):
     OTHER_UNITS = 1 << 16, "suspect", "the readings seem to be in another unit", _VERMILION
     KEYED_ZERO = 1 << 17, "suspect", "0 seems to stand for a missing reading", _VERMILION
     OUT_OF_ORDER = 1 << 18, "suspect", "on the wrong side of a variable that otherwise bounds it", _VERMILION
+    AMID_SUSPECTS = 1 << 19, "untested", "the readings around it are suspects, and it does not follow them", _SKY
 
     word: str
     text: str

@@ -30,6 +30,7 @@ from ..evaluation.widening import validation_folds
 from ..screening.preparation import prepare
 from ..screening.screen import Screened, screen
 from .doubts import span_doubts
+from .intervals import allow_for_suspects
 from .outcome import log_outcome as log_outcome
 from .plan import Plan
 from .result import Result
@@ -134,6 +135,8 @@ def screen_and_fill(
     if isinstance(data, Stack):
         span_doubts(plan, data, cells, estimate, lambda image: (observed[image], screened.flags[image]), bounding)
     estimate.mark_baseless(coarse & is_filled(estimate.notes))
+    if isinstance(data, Panel) and options.suspects == Suspects.FLAG:
+        allow_for_suspects(estimate, cells, observed, data.values, screened.flags)
 
     planes = _planes(screened, observed, cells, estimate)
     counts = count_flags(planes["flags"])

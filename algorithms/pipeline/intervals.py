@@ -5,9 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from ..basics.arrays import Bools, Cells, Floats, distinct, mean_of_present, std_of_present
+from ..basics.arrays import Array, Bools, Cells, Floats, distinct, mean_of_present, std_of_present
+from ..basics.flags import Flags
+from ..basics.gaps import flanks
+from ..basics.notes import is_filled
 from ..basics.options import Options
 from ..data.dataset import Dataset
+from ..data.estimate import Estimate
 from ..data.situations import Trait, has_trait
 from ..evaluation.evidence import Evidence
 
@@ -48,3 +52,23 @@ def _widened(data: Dataset, cells: Cells, values: Floats, ends: Floats, level: f
     reach = special.ndtri((1 + level) / 2) * std_of_present(series)[column]
     lower, upper = values + UNTESTED_FACTOR * (ends - values)
     return np.array([np.fmin(lower, centre - reach), np.fmax(upper, centre + reach)])
+
+
+def allow_for_suspects(estimate: Estimate, cells: Cells, observed: Floats, shown: Floats, flags: Array) -> None:
+    """Mark the fills within a stretch of odd readings, and let their intervals reach those readings.
+
+    A release from a dam can look just like a slipped decimal, and then the readings are right and the fill is not.
+    ``observed`` has all of times × stations, and ``shown`` what the method saw.
+    """
+    odd = Flags.SPIKE.is_set(flags) | Flags.OTHER_UNITS.is_set(flags)
+    station = cells % odd.shape[1]
+    gaps = np.flatnonzero(odd.any(axis=0)[station] & np.isnan(observed.take(cells)) & is_filled(estimate.notes))
+    before, after = flanks(observed, cells[gaps])
+    sides = np.array([before, after]).clip(0, len(odd) - 1), station[gaps]
+    amid = odd[sides].all(axis=0)
+    Flags.AMID_SUSPECTS.set(estimate.flags, gaps[amid])
+    # Readings that were converted did steer the fill.
+    ignored = amid & np.isnan(shown[sides]).all(axis=0)
+    readings = observed[sides][:, ignored]
+    estimate.lower[gaps[ignored]] = np.minimum(estimate.lower[gaps[ignored]], readings.min(axis=0))
+    estimate.upper[gaps[ignored]] = np.maximum(estimate.upper[gaps[ignored]], readings.max(axis=0))

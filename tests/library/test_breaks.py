@@ -89,6 +89,23 @@ def test_fills_follow_their_stretch_and_no_reading_changes(make, spoil, shift, s
     assert np.abs(result.filled - truth.values)[gaps].mean() < 1.15 * right_error
 
 
+@pytest.mark.parametrize("since", [1500, 2140])
+@pytest.mark.parametrize("datum", [0.5, 5, 100])
+def test_a_new_datum_is_no_suspect_and_fills_follow_it(datum, since):
+    table = networks.climate(np.random.default_rng(0), 6, 2200, "D") / 30 + 1.5
+    table.iloc[since:, 0] += datum
+    gaps = np.zeros(table.shape, bool)
+    gaps[2170:2173, 0] = True
+    result = fill(Panel.from_frame(table.mask(gaps)), AutoStations(), PLAIN)
+    assert not result.suspect_count
+    assert result.filled[gaps] == pytest.approx(table.to_numpy()[gaps], abs=0.05 + datum / 5)
+    if since == 1500:
+        [found] = result.data.breaks
+        assert (found.station, found.first) == (0, since)
+        assert found.after - found.before == pytest.approx(datum, rel=0.003, abs=0.02)
+        assert result.filled[gaps] == pytest.approx(table.to_numpy()[gaps], abs=0.1)
+
+
 def test_a_gauge_that_is_always_a_day_late_is_named():
     table = networks.rain(np.random.default_rng(0), 5, 1000)
     table["S02"] = table["S02"].shift(1)

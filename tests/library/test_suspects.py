@@ -162,6 +162,27 @@ def test_gaps_within_a_stretch_in_other_units_are_filled_as_without_the_fault(fa
     assert np.array_equal(found.filled[~gaps], spoilt.to_numpy()[~gaps])
 
 
+@pytest.mark.parametrize("stations", [1, 5])
+@pytest.mark.parametrize("code", [888.8, 8888])
+@pytest.mark.parametrize("name", ["rain", "flow"])
+def test_a_code_that_comes_three_times_running_is_found(name, code, stations):
+    table = network(name, stations) / (1 if name == "rain" else 5)
+    table.iloc[295:310, 0] = np.nan
+    table.iloc[300:303, 0] = code
+    assert np.argwhere(faults(table)).tolist() == [[300, 0], [301, 0], [302, 0]]
+
+
+@pytest.mark.parametrize("release", [12, 21, 50])
+def test_the_interval_within_a_release_from_a_dam_holds_it(release):
+    flow = pd.DataFrame(2 * np.exp(0.05 * networks.weather(np.random.default_rng(0), 2000, 1, 0.9)))
+    flow.iloc[1000:1072] += release - 2
+    gaps = networks.scattered(np.random.default_rng(0), flow)
+    gaps[1000:1072] = np.abs(np.arange(72) - 36)[:, None] < 5
+    result = fill(Panel.from_frame(flow.mask(gaps)), AutoStations())
+    assert result.upper[1036, 0] > 0.9 * flow.iloc[1036, 0]
+    assert result.filled[1036, 0] > 0.8 * release or Flags.UNTESTED.is_set(result.flags)[1036, 0]
+
+
 def test_a_summer_that_is_livelier_than_its_winter_is_in_no_other_unit():
     rng = np.random.default_rng(0)
     hours = np.arange(8760)[:, None]

@@ -90,10 +90,12 @@ def _only_strays_beyond(specimen: Specimen, end: float, sign: int) -> bool:
 
 
 def _count_in_spells(excess: Floats) -> int:
-    """How many positive cells lie in runs, down a column, that last and vary."""
-    column, start, length = runs(excess > 0)
+    """How many positive cells lie in runs, down a column, that last and vary. A gap does not end a run."""
+    excess = excess[:, (excess > 0).any(axis=0)]
+    column, start, length = runs(pd.DataFrame(excess).ffill().to_numpy() > 0)
     spells = (excess[start[run] :, column[run]][: length[run]] for run in np.flatnonzero(length >= _LEAST_SPELL))
-    return sum(len(spell) for spell in spells if np.ptp(spell))
+    readings = (spell[spell > 0] for spell in spells)
+    return sum(len(own) for own in readings if len(own) >= _LEAST_SPELL and np.ptp(own))
 
 
 def _gentle_share(specimen: Specimen) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...basics.arrays import Floats, Ints, divide, mean_of_present, std_of_present
+from ...basics.arrays import Floats, Ints, divide, mean_of_present
 from ...basics.times import YEAR
 from ...data.timeline import Timeline
 
@@ -20,6 +20,8 @@ _LEAST_PRESENT = 0.25
 LOG_OFFSET = 0.1
 #: The neighbours' centres have settled after so many rounds.
 _CENTRING_ROUNDS = 5
+#: A large change is this many times the median one: about three standard deviations.
+_LARGE_CHANGE = 4.5
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ class Differences:
         self._offsets = [LOG_OFFSET * mean_of_present(side) for side in means]
         mine, others = self._scaled(*means)
         # Changes from block to block give the slope, as a shift would add to the deviation of the values.
-        slopes = divide(*(std_of_present(np.diff(side, axis=0)) for side in (mine, others)))
+        slopes = divide(_usual_changes(mine), _usual_changes(others))
         self._slopes = np.where(np.isfinite(slopes), slopes, 1.0)
         pairs = mine - self._slopes * others
         self.known = np.flatnonzero(~np.isnan(pairs).all(axis=1))
@@ -89,6 +91,12 @@ class Differences:
         """The difference of the single readings at some steps; NaN where there is none."""
         mine, others = self._scaled(self.own[steps, None], self._theirs[steps])
         return _row_medians(mine - self._slopes * others - self._centres)
+
+
+def _usual_changes(series: Floats) -> Floats:
+    """The mean size of each column's changes, of which the jump at a break counts as no more than a large one."""
+    changes = np.abs(np.diff(series, axis=0))
+    return mean_of_present(np.minimum(changes, _LARGE_CHANGE * _row_medians(changes.T)))
 
 
 def _row_medians(values: Floats) -> Floats:

@@ -172,6 +172,13 @@ def _as_breaks(
     means, lengths = _stretches(differences.series - season, cuts)
     middles = (means[1:] + means[:-1]) / 2
     edges = [_exact_steps(differences, *own, season) for own in zip(cuts, middles, np.sign(np.diff(means)))]
+    # A block in which a change came belongs to neither side.
+    mixed = (
+        np.searchsorted(differences.blocks.starts[differences.known], [first for _, first in edges], side="right") - 1
+    )
+    series = differences.series - season
+    series[mixed] = np.nan
+    means = np.array([np.nanmean(part) for part in np.split(series, cuts)])
     main = int(lengths.argmax())
     sizes, course = means - means[main], differences.series - season - means[main]
     if differences.logarithmic:

@@ -23,6 +23,8 @@ from .levels import shifts_in
 _WITNESSES = 6
 #: Neighbours are chosen by their means over so many steps, which a day's delay leaves much alike.
 _SMOOTHING = 4
+#: Changes are cut off at this quantile, so that the shift itself does not decide their correlation.
+_ORDINARY_QUANTILE = 0.95
 #: The log names so many breaks.
 _MOST_LOGGED = 5
 
@@ -35,20 +37,20 @@ def find_breaks(panel: Panel, progress: Progress) -> tuple[Break, ...]:
     if len(panel.stations) < 2 or len(panel.values) < LEAST_READINGS or not panel.quantity.is_additive:
         return ()
     network = Neighbourhood.of(panel)
-    smooth = pd.DataFrame(network.clipped).rolling(_SMOOTHING, min_periods=_SMOOTHING // 2).mean().to_numpy()
-    neighbours = [own[:_WITNESSES] for own in closest(smooth)]
+    neighbours = _neighbours(network.clipped)
     step = panel.timeline.step
     blocks = Blocks.of(panel.timeline)
     # Rain falls on the same day all over a network, where a flood or a tide takes its time.
     has_no_delay = panel.quantity.intermittent and step.unit == "s" and step.seconds == DAY
+    # A shift can make one station look skewed, so the network decides.
+    is_amount = bool(network.skewed.mean() > 0.5) or panel.quantity.sometimes_dry
+    is_rain = bool(network.skewed.mean() > 0.5) and panel.quantity.sometimes_dry
 
     def in_clock(scores: Floats, station: int) -> list[Break]:
         expected = mean_of_present(scores[:, neighbours[station]], axis=1)
         return Agreement(scores[:, station], expected, step).breaks(station, neighbours[station], has_no_delay)
 
     def in_level(values: Floats, station: int) -> list[Break]:
-        is_rain = panel.quantity.sometimes_dry and network.skewed[station]
-        is_amount = network.skewed[station] or panel.quantity.sometimes_dry
         differences = Differences(values[:, station], values[:, neighbours[station]], blocks, is_amount)
         return shifts_in(differences, station, neighbours[station], is_rain)
 
@@ -59,6 +61,18 @@ def find_breaks(panel: Panel, progress: Progress) -> tuple[Break, ...]:
     on_time = Adjustment(clocks, len(panel.values)).evened(panel.values)
     levels = _blame(in_level, np.asfortranarray(on_time), stations, progress.part(0.5, 1))
     return tuple(sorted([*clocks, *levels], key=lambda found: (found.station, found.step)))
+
+
+def _neighbours(values: Floats) -> list[Ints]:
+    """Each station's best correlated others. Where a large shift leaves it none, those whose changes it shares."""
+    smooth = pd.DataFrame(values).rolling(_SMOOTHING, min_periods=_SMOOTHING // 2).mean()
+    found = closest(smooth.to_numpy())
+    if min(map(len, found)) < min(2, len(found) - 1):
+        changes = smooth.diff(_SMOOTHING)
+        ordinary = changes.abs().quantile(_ORDINARY_QUANTILE).to_numpy()
+        by_changes = closest(changes.to_numpy().clip(-ordinary, ordinary))
+        found = [own if len(own) >= 2 else max(own, other, key=len) for own, other in zip(found, by_changes)]
+    return [own[:_WITNESSES] for own in found]
 
 
 def _blame(search: _Search, values: Floats, stations: Ints, progress: Progress) -> list[Break]:

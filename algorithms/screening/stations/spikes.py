@@ -36,9 +36,10 @@ _UNSUPPORTED = 0.5
 _BACK_TO_NORMAL = 0.3
 #: The station's own series jumps by this share of the departure. If it does not, the fault is a neighbour's.
 _OWN_JUMP = 0.5
-#: No more than this share of a record is one run of bad readings; a longer shift is a change of site or unit.
+#: No more than this share of a record, and than so many days, is one run of bad readings. A longer shift is a break.
 _LONGEST_RUN_SHARE = 0.1
-#: No lone reading is this multiple of the high level. Within a day, a cloudburst stands out more.
+_LONGEST_RUN_DAYS = 300
+#: No reading is this multiple of the high level. Within a day, a cloudburst stands out more.
 _IMPOSSIBLE = 10.0
 _IMPOSSIBLE_CLOUDBURST = 20.0
 #: A downpour is rain that passes this quantile over so many days, within which a small river answers.
@@ -99,7 +100,7 @@ def _far_from_others(station: Station) -> Bools:
     far_in_time = np.abs(in_time) > np.maximum(_FAR * usual_change, least)
     accompanied = ~np.isnan(expected)
     if accompanied.sum() < LEAST_READINGS:
-        return _abrupt_runs(series, in_time, far_in_time)
+        return _abrupt_runs(station, in_time, far_in_time)
 
     in_space = np.where(accompanied, series - expected, in_time)
     excess = np.full(len(series), np.nan)
@@ -108,18 +109,23 @@ def _far_from_others(station: Station) -> Bools:
     far_in_space = np.abs(excess) > max(_FAR * usual_difference, least)
     # Distant neighbours cannot convict a reading that stands out in time, but they can acquit it.
     acquitted = np.sign(in_time) * excess < _UNSUPPORTED * np.abs(in_time)
-    return _abrupt_runs(series, in_space, far_in_space) | _abrupt_runs(series, in_time, far_in_time & ~acquitted)
+    return _abrupt_runs(station, in_space, far_in_space) | _abrupt_runs(station, in_time, far_in_time & ~acquitted)
 
 
-def _abrupt_runs(series: Floats, departure: Floats, far: Bools) -> Bools:
+def _abrupt_runs(station: Station, departure: Floats, far: Bools) -> Bools:
     """Those runs of ``far`` readings that are brief, and begin and end at once."""
+    series, step = station.scaled, station.network.panel.timeline.step
+    longest = min(
+        _LONGEST_RUN_SHARE * len(far), max(_LONGEST_RUN_DAYS * DAY / step.seconds, 1) if step.unit else np.inf
+    )
     spikes = np.zeros(len(series), bool)
     for sign in (1, -1):
         upward = sign * series, sign * departure
         _, starts, lengths = runs((far & (sign * departure > 0))[:, None])
         for start, end in zip(starts, starts + lengths):
             edges = [(inner, outer) for inner, outer in ((start, start - 1), (end - 1, end)) if 0 <= outer < len(far)]
-            brief = end - start <= _LONGEST_RUN_SHARE * len(far)
+            # A long run that has not ended is the station's new level.
+            brief = end - start <= (longest if len(edges) == 2 else min(longest, LEAST_READINGS))
             spikes[start:end] = brief and all(_is_abrupt(*upward, *edge) for edge in edges)
     return spikes
 
@@ -161,8 +167,14 @@ def _impossibly_high(station: Station) -> Bools:
     step = network.panel.timeline.step
     cloudbursts = step.unit and step.seconds < DAY and network.intermittent[station.number]
     limit = _IMPOSSIBLE_CLOUDBURST if cloudbursts else _IMPOSSIBLE
-    beside = np.maximum(np.append(0, readings[:-1]), np.append(readings[1:], 0))
-    return np.asarray((readings > limit) & (readings > _LEAST_FACTOR * np.fmax(around, beside)))
+    beside = np.pad(readings, 1)
+    found = (readings > limit) & (readings > _LEAST_FACTOR * np.fmax(np.maximum(beside[:-2], beside[2:]), around))
+    # A code may also come a few times running.
+    for _, start, length in zip(*runs((readings > limit)[:, None])):
+        run = slice(start, start + length)
+        near = np.fmax.reduce([beside[start], beside[run.stop + 1], *around[run]])
+        found[run] |= length < LEAST_READINGS and readings[run].min() > _LEAST_FACTOR * near
+    return np.asarray(found)
 
 
 def _spikes_in_total(totals: Floats) -> Bools:

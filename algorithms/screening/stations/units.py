@@ -38,8 +38,11 @@ _LEAST_GAIN_EACH = 1.0
 _JUMP = 1.25
 _RARE_QUANTILE = 0.995
 _MOST_JUMPS = 16
-#: The conversion explains all but this share of a jump.
+#: The conversion explains all but this share of a jump, and leaves no more than so many rare changes of it.
 _UNEXPLAINED = 0.4
+_MOST_LEFT = 2
+#: A river's roughness varies with its state, so in logarithms it need only agree within this factor.
+_RIVER_SLACK = 6
 #: Of the step in the median of up to so many readings on either side, it leaves no more than this share.
 _LONGEST_SPAN = 100
 _LEVEL_LEFT = 0.6
@@ -137,7 +140,7 @@ class _OwnRecord:
         rare = np.quantile(np.delete(self._changes, largest[:2]), _RARE_QUANTILE)
         jumps = np.sort(largest[self._changes[largest] > _JUMP * rare]) + 1
         before, after = self._values[jumps - 1, None], self._values[jumps, None]
-        most = _UNEXPLAINED * self._changes[jumps - 1, None]
+        most = np.minimum(_UNEXPLAINED * self._changes[jumps - 1, None], _MOST_LEFT * rare)
         anyway = np.ones((1, len(_FACTORS)), bool)
         enters, leaves = (
             np.vstack([anyway, np.abs(self._scaled(sound) - self._scaled((odd - _OFFSETS) / _FACTORS)) < most, anyway])
@@ -163,9 +166,8 @@ class _OwnRecord:
             if undone > _LEVEL_LEFT * as_read:
                 return False
         gains = self._gains(inside, factor, offset)
-        # A river's roughness tells little, but a sensor that rests at the foot of its range has none at all.
-        moves = np.median(self._changes[inside][:-1]) > 0
-        is_as_rough = moves if self.is_skewed else _is_rougher(self._changes, inside, span, factor)
+        expected = (1.0, _RIVER_SLACK) if self.is_skewed else (factor, _ROUGHNESS_SLACK)
+        is_as_rough = _is_rougher(self._changes, inside, span, *expected)
         return bool(is_as_rough and gains.sum() >= max(_LEAST_GAIN, len(gains) * _LEAST_GAIN_EACH))
 
     def rough_stretches(self, is_intermittent: bool) -> Iterator[slice]:
