@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -99,6 +100,16 @@ def _enough_folds(data: Panel, gaps: Cells, options: Options) -> list[Fold]:
     return folds
 
 
+class _StandIns(NamedTuple):
+    """What other stations lose in one fold, those of its cells that each situation scores, and the stations left."""
+
+    hidden: Cells
+    seasonal: Cells
+    outer: Cells
+    seldom: Cells
+    free: list[int]
+
+
 class _Widener:
     """Adds to one fold after another, and scores no cell twice."""
 
@@ -138,7 +149,9 @@ class _Widener:
 
     def widened(self, folds: list[Fold]) -> list[Fold]:
         """The folds with more situations. What the scores do not need for the real gaps' shares is their surplus."""
-        wider, situations = zip(*(self._widen(fold) for fold in folds))
+        # The stand-ins are drawn first, from all stations. The short records' own cuts take what is left.
+        stand_ins = [self._stand_ins(fold) for fold in folds]
+        wider, situations = zip(*(self._widen(fold, own) for fold, own in zip(folds, stand_ins)))
         counted = counted_cells(
             [_joined(cells) for cells in zip(*situations)],
             [self._inner_gaps, self._seasonal_gaps, self._outer_gaps],
@@ -147,32 +160,38 @@ class _Widener:
         )
         return [replace(fold, surplus=np.setdiff1d(fold.scored, counted)) for fold in wider]
 
-    def _widen(self, fold: Fold) -> tuple[Fold, list[Cells]]:
-        """One fold with more situations; and what it scores in ordinary gaps, in other seasons and beyond a record."""
+    def _stand_ins(self, fold: Fold) -> _StandIns:
         # In a large network a fold scores a few districts, so that only their models need fitting.
         stations = (
             np.unique(fold.scored % self._stations) if self._stations > LARGE_NETWORK else np.arange(self._stations)
         )
         free = self._rng.permutation(stations[self._unscored[:, stations].any(axis=0)]).tolist()
         self._left = self._present.copy()
-        own_ends, extended = self._cut_overlaps(free)
-        if len(self._accompanied_gaps) == len(self._outer_gaps):
-            fold = self._sparing_last_values(fold)
         seasons = self._take(free, self._seasonal_gaps, self._lose_season)
-        ends = own_ends + self._take(free, self._outer_gaps, self._lose_end)
+        ends = self._take(free, self._outer_gaps, self._lose_end)
         rare = self._take(free, None, self._lose_long_run) if self._rare_gap else []
         if self._rare_outage and self._stations > 1:
             rare += self._outages()
-
-        hidden = np.unique(np.concatenate([fold.hidden, *(lost for lost, _ in seasons + ends + rare)]))
+        hidden = _joined([lost for lost, _ in seasons + ends + rare])
         seasonal, outer, seldom = (_joined([own for _, own in losses]) for losses in (seasons, ends, rare))
-        scored = np.sort(np.concatenate([fold.scored, seasonal, outer, seldom]))
-        ordinary = fold.scored[self._left.ravel()[fold.scored]]
-        return Fold(hidden, scored, extended=extended), [ordinary, seasonal, outer]
+        return _StandIns(hidden, seasonal, outer, seldom, free)
 
-    def _sparing_last_values(self, fold: Fold) -> Fold:
+    def _widen(self, fold: Fold, stand_ins: _StandIns) -> tuple[Fold, list[Cells]]:
+        """One fold with more situations; and what it scores in ordinary gaps, in other seasons and beyond a record."""
+        self._left = self._present & ~self._mask(stand_ins.hidden)
+        cuts, extended = self._cut_overlaps(stand_ins.free)
+        cut = _joined([lost for lost, _ in cuts])
+        if len(self._accompanied_gaps) == len(self._outer_gaps):
+            fold = self._sparing_last_values(fold, cut)
+        outer = _joined([stand_ins.outer, *(own for _, own in cuts)])
+        hidden = np.unique(np.concatenate([fold.hidden, stand_ins.hidden, cut]))
+        scored = np.sort(np.concatenate([fold.scored, stand_ins.seasonal, outer, stand_ins.seldom]))
+        ordinary = fold.scored[self._left.ravel()[fold.scored]]
+        return Fold(hidden, scored, extended=extended), [ordinary, stand_ins.seasonal, outer]
+
+    def _sparing_last_values(self, fold: Fold, cut: Cells) -> Fold:
         """The fold without the values that are all that a cut record can be filled from."""
-        emptied = (self._left != self._present).any(axis=1) & ~(self._left & ~self._mask(fold.hidden)).any(axis=1)
+        emptied = self._mask(cut).any(axis=1) & ~(self._left & ~self._mask(fold.hidden)).any(axis=1)
         spared = (self._left & emptied[:, None]).ravel()
         return Fold(fold.hidden[~spared[fold.hidden]], fold.scored[~spared[fold.scored]])
 

@@ -192,10 +192,10 @@ class Blend:
             with_company, alone = self.slopes @ _departures(candidates, self.intermittent)
             by_gate = np.where(_alone(candidates), alone, with_company)
             fills += candidates.unit * (by_gate * _gates(candidates)).sum(axis=0)
-        if self.correction is not None:
-            fills += self.correction(candidates, fills)
+        correction = 0.0 if self.correction is None else self.correction(candidates, fills)
         if self.remote is not None and len(far := np.flatnonzero(share := _remoteness(candidates))):
             fills[far] += share[far] * (self.remote(_without_own_values(candidates.take(far))) - fills[far])
+        fills += correction
         if self.harmed:
             plain = _driven(candidates) & np.isin(length_classes(candidates.distance), self.harmed)
             fills[plain] = candidates.values[Model.WITHOUT_DRIVERS, plain]
