@@ -14,6 +14,8 @@ from .folds import FOLDS
 LEAST_CUT = 8
 #: A station is only scored if it keeps this share of its values: about half, with room for unlike records.
 _LEAST_KEPT = 0.4
+#: An overlap of which the fold has left less than this share was cut already, as that of the other station.
+_INTACT = 0.9
 
 
 @dataclass(frozen=True)
@@ -51,15 +53,17 @@ class Overlaps:
         self._times_cut = np.zeros(present.shape[1], np.int64)
 
     def cut(self, example: int, left: Bools, room: float) -> Cut | None:
-        """A trial like the ``example``, a real gap beyond its station's record; ``None`` if the overlap is too short.
+        """A trial like the ``example``, a real gap beyond its station's record; ``None`` if the overlap can spare none.
 
         The other records that do not reach the example are cut too, as they would not help its fill either.
         ``left`` is where the fold still has values, and those others lose no more than ``room`` of them.
         """
         steps, stations = left.shape
         time, station = divmod(example, stations)
-        overlap = np.flatnonzero(left[:, station] & left[:, self._present[time]].any(axis=1))
-        if len(overlap) < 2 * FEW_VALUES:
+        whole, overlap = (
+            np.flatnonzero(own[:, station] & own[:, self._present[time]].any(axis=1)) for own in (self._present, left)
+        )
+        if len(overlap) < max(2 * FEW_VALUES, _INTACT * len(whole)):
             return None
         at_end = bool(time > self._last[station])
         lacking = steps - 1 - self._last[station] if at_end else self._first[station]

@@ -136,7 +136,7 @@ def test_two_records_that_overlap_in_the_middle_keep_some_of_it_in_every_fold():
     table.iloc[1400:, 0] = np.nan
     data = Panel.from_frame(table)
     folds = validation_folds(data, data.gaps(PLAIN), PLAIN)
-    assert all((~np.isnan(data.without(fold.hidden).values)).all(axis=1).sum() >= 80 for fold in folds)
+    assert all((~np.isnan(data.without(fold.hidden).values)).all(axis=1).sum() >= 140 for fold in folds)
     assert filled(table, Svd(1))[0].untested_count == 0
 
 
