@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sqlite3
+from array import array
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import chain, islice
@@ -12,7 +13,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from ...algorithms.basics.arrays import Ints
+from ...algorithms.basics.arrays import Bools, Ints
 from ...algorithms.basics.errors import InputError, require
 from ...algorithms.basics.progress import Progress
 from .rows import BATCH, CHANGED, IrregularTable, Rows, Scanned, map_distinct
@@ -84,11 +85,12 @@ class GeoPackageTable:
                 self._last_change = self._changed_at(connection)
                 connection.set_progress_handler(progress.cancelled, STEPS_BETWEEN_CHECKS)
                 placed = f"{quoted(self._geometry)} IS NOT NULL" if self._geometry else "0"
-                columns = [quoted(key), placed, *(quoted(self._names[index]) for index in fields)]
+                # Each further column slows the scan, so whether a row is placed comes as the last bit of its key.
+                columns = [f"2 * {quoted(key)} + ({placed})", *(quoted(self._names[index]) for index in fields)]
                 with closing(connection.execute(self._select(columns, self._where or "1"))) as cursor:
                     while cells := _cells_of(islice(cursor, BATCH)):
-                        ids, has_geometry, *values = (cells[at :: len(columns)] for at in range(len(columns)))
-                        yield Scanned(np.array(ids, np.int64), np.array(has_geometry, bool), dict(zip(fields, values)))
+                        keys, *values = (cells[at :: len(columns)] for at in range(len(columns)))
+                        yield Scanned(*_ids_and_placed(keys), dict(zip(fields, values)))
         except (sqlite3.Error, sqlite3.Warning):
             progress.check()
             raise IrregularTable from None
@@ -127,6 +129,14 @@ class GeoPackageTable:
 def _cells_of(rows: Iterable[Sequence[Any]]) -> list[Any]:
     """The values of some rows in one list. Keeping the rows themselves would set off Python's garbage collector."""
     return list(chain.from_iterable(rows))
+
+
+def _ids_and_placed(keys: list[Any]) -> tuple[Ints, Bools]:
+    try:
+        packed = np.frombuffer(array("q", keys), np.int64)
+    except TypeError:  # SQLite gives a real number for a key that is too great to double
+        raise IrregularTable from None
+    return packed >> 1, (packed & 1).astype(bool)
 
 
 def _wkb(blob: Any) -> bytes | None:

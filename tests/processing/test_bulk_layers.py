@@ -233,6 +233,22 @@ def test_a_filter_is_honoured(run, ways, subset, in_bulk):
     assert ways.count("read") == (1 if in_bulk else 2)
 
 
+@pytest.mark.parametrize("shift, in_bulk", [(-1000, True), (2**61, True), (2**62, False)])
+def test_any_key_is_read_with_whether_its_row_is_placed(tmp_path, monkeypatch, shift, in_bulk):
+    monkeypatch.chdir(tmp_path)
+    sql(make(), f"UPDATE \"my 'series'\" SET fid = fid + {shift}")
+    expected = sql("in.gpkg", "SELECT fid, geom IS NOT NULL FROM \"my 'series'\" ORDER BY fid")
+    table = geopackage_reader.GeoPackageTable(
+        Path("in.gpkg"), "my 'series'", QgsVectorLayer("in.gpkg").fields().names()
+    )
+    batches = table.scan([], Progress())
+    if in_bulk:
+        assert [row for rows in batches for row in zip(rows.ids.tolist(), rows.placed.tolist())] == expected
+    else:
+        with pytest.raises(IrregularTable):
+            next(batches)
+
+
 def test_selections_edits_and_virtual_fields_are_not_read_from_the_file(run):
     layer = QgsProject.instance().addMapLayer(QgsVectorLayer(make(), "series"))
 
