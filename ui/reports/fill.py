@@ -96,10 +96,10 @@ def _set_apart(result: Result[Any]) -> Iterator[str]:
     if count := result.beyond_record_count:
         yield f"{count:,} of the fills lie before or after their station's record. Turn EXTEND off to leave those open."
     if count := result.suspect_count:
-        fate = ("used like the others", "kept, but left out of the fills", "replaced")[
+        treatment = ("used like the others", "kept, but left out of the fills", "replaced")[
             result.options.suspects_in(result.method.automatic)
         ]
-        yield f"{counted(count, 'observation')} looked wrong, and {'was' if count == 1 else 'were'} {fate}."
+        yield f"{counted(count, 'observation')} looked wrong, and {'was' if count == 1 else 'were'} {treatment}."
         if not isinstance(result.data, Panel) and result.options.suspects == Suspects.FLAG:
             yield "They still show in the images. For a stack without them, set SUSPECTS to 2."
     if count := result.break_count:

@@ -184,7 +184,8 @@ def _as_breaks(
     if differences.logarithmic:
         # The offset within the logarithm has shrunk each factor.
         bounds = [0, *(first for _, first in edges), len(differences.own)]
-        offset = LOG_OFFSET * np.nanmean(differences.own) / np.nanmean(differences.own[bounds[main] : bounds[main + 1]])
+        usual = np.nanmean(differences.own[bounds[main] : bounds[main + 1]])
+        offset = LOG_OFFSET * np.nanmean(differences.own) / (usual or np.inf)
         sizes, course = (np.maximum(np.exp(own) * (1 + offset) - offset, np.exp(own) / 4) for own in (sizes, course))
     shift = Shift.SCALE if differences.logarithmic else Shift.LEVEL
     curve = differences.blocks.starts[differences.known], course

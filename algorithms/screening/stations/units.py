@@ -34,6 +34,8 @@ _LEAST_GAIN = 12.0
 _FREEDOM = 5
 #: Between jumps it gains this much for each reading, as a long quiet spell would add up to the whole.
 _LEAST_GAIN_EACH = 1.0
+#: And this share of the readings gain. A sensor that fails now and then has sound readings in between.
+_LEAST_GAINING = 0.8
 #: A jump is so many times this quantile of the changes, which no cold front makes twice. So many are looked at.
 _JUMP = 1.25
 _RARE_QUANTILE = 0.995
@@ -168,7 +170,8 @@ class _OwnRecord:
         gains = self._gains(inside, factor, offset)
         expected = (1.0, _RIVER_SLACK) if self.is_skewed else (factor, _ROUGHNESS_SLACK)
         is_as_rough = _is_rougher(self._changes, inside, span, *expected)
-        return bool(is_as_rough and gains.sum() >= max(_LEAST_GAIN, len(gains) * _LEAST_GAIN_EACH))
+        holds_throughout = np.mean(gains > 0) >= _LEAST_GAINING
+        return bool(is_as_rough and holds_throughout and gains.sum() >= max(_LEAST_GAIN, len(gains) * _LEAST_GAIN_EACH))
 
     def rough_stretches(self, is_intermittent: bool) -> Iterator[slice]:
         """Those that are as much rougher as a conversion would make them, from their first reading to their last."""
