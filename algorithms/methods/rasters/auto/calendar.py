@@ -41,6 +41,8 @@ _CLEAR_FLOOR = 0.1
 _LEAST_DATES = 8
 #: If it holds to this share, the rest is chance, and it holds in full.
 _NEARLY_ALL = 0.95
+#: A larger share of an image gives its level better than a few other dates could tell.
+_CORNER_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -148,7 +150,7 @@ class Calendar:
         The weather moves a whole image, so that a corner gives its level. A mown field says nothing of the others.
         """
         others = self.fitted_dates != image
-        if seen.all() or not seen.any() or np.count_nonzero(others) < _LEAST_DATES:
+        if not 0 < seen.mean() < _CORNER_SHARE or np.count_nonzero(others) < _LEAST_DATES:
             return 1.0
         here, elsewhere = (self.missed[others] @ (part / np.float32(part.sum())) for part in (seen, ~seen))
         weights = self.clear[self.fitted_dates[others]] ** 2
