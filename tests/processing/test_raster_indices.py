@@ -119,3 +119,11 @@ def test_regular_periods_start_on_their_first_days(run, step, dates):
     taken = [f"2021-{day}" for day in ("01-27", "02-06", "02-11", "02-16", "02-26", "03-03")]
     fill(run, scene("a.tif", RED, names=taken), CREATE_DATES=step, REGULAR_ONLY=True)
     assert [band[0] for band in bands_of("out.tif")] == [f"2021-{day}" for day in dates]
+
+
+def test_the_suspects_are_drawn_on_a_grid_in_degrees(run):
+    values = np.where(CLOUD, np.nan, RED)
+    values[3, 6, 6] *= 100
+    source = scene("a.tif", values, np.float32, corner=(10, 50), size=0.1, crs=4326, names=DAYS.astype(str))
+    assert fill(run, source, REPORT="report.html")["SUSPECT_COUNT"] == 1
+    assert "What the screening found" in Path("report.html").read_text("utf-8")

@@ -64,7 +64,10 @@ def screened_images(figure: Any, result: Result[Any], unit: str, grid: Grid | No
             shown = draw_image(axes, plane, outside, grid, cmap="viridis", vmin=low, vmax=high)
             axes.set_title(title, fontsize=10, loc="left")
             axes.tick_params(labelleft=axes is row_axes[0], labelbottom=image == images[-1])
-        draw_image(row_axes[1], np.where(suspect[image], 1.0, np.nan), outside, grid, cmap=marker)
+        middle = row_axes[1]
+        middle.set_autoscale_on(False)
+        placing = {"extent": shown.get_extent(), "aspect": middle.get_aspect(), "interpolation": "nearest"}
+        middle.imshow(np.where(suspect[image], 1.0, np.nan), cmap=marker, **placing)
         bar = figure.colorbar(shown, ax=row_axes[-1], shrink=0.85)
         bar.ax.tick_params(labelsize=8)
         bar.set_label(literal(unit, 20), fontsize=8)
