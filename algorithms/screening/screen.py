@@ -26,7 +26,7 @@ from .stations.units import converted_back
 #: What a warning says becomes of the suspects.
 TREATMENTS = {
     Suspects.TRUST: "Suspects are used like any other: set SUSPECTS to 1 to keep them out of the fills",
-    Suspects.FLAG: "Suspects are kept and marked, and steer no fill (SUSPECTS)",
+    Suspects.FLAG: "Suspects are kept and marked, and steer no fill: set SUSPECTS to 2 to replace them",
     Suspects.REPLACE: "Suspects are replaced and marked (SUSPECTS)",
 }
 _BREAKS_FOLLOWED = "No reading is changed, and automatic fills follow the stretch that they lie in."

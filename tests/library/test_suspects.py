@@ -70,6 +70,8 @@ def test_a_long_stay_at_the_top_of_the_instruments_range_is_no_suspect():
     table = network("flow").rank(pct=True)
     table.iloc[200:225, 0] = table.iloc[210:213, 1] = 1.5
     assert Flags.STUCK.bits not in faults(table)
+    table.iloc[[50, 90], [2, 3]] = 88888
+    assert Flags.STUCK.bits not in faults(table)
     table.iloc[210:213, 1] = 1.4
     assert Flags.STUCK.bits in faults(table)
 

@@ -174,7 +174,9 @@ def filled_images(figure: Any, result: Result[Any], unit: str, grid: Grid | None
     partly = counts * ~np.isnan(result.data.matrix).all(axis=1)
     images = sorted(_examples(partly if partly.any() else counts, 3))
     widths = result.upper[images] - result.lower[images]
-    panels = {"observed": result.data.values[images], "filled": result.filled[images]}
+    # With the suspects that were kept, or they would look like the fill's work.
+    observed = np.where(result.notes[images] == Note.OBSERVED, result.filled[images], np.nan)
+    panels = {"observed": observed, "filled": result.filled[images]}
     if not np.isnan(widths).all():
         panels["width of the interval"] = widths
     rows, columns = result.filled.shape[1:]

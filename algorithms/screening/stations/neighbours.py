@@ -20,7 +20,7 @@ from ...basics.correlation import uncentred_correlations
 from ...basics.flags import no_flags
 from ...data.panel import Panel
 from ...data.quantities import Quantity
-from ...data.quantities.shape import OFTEN_DRY, SKEWED, dry_share, tail_ratio
+from ...data.quantities.shape import OFTEN_DRY, SKEWED, STRAY_SHARE, dry_share, tail_ratio
 
 #: A station is judged by this many others: enough that a sparse network has some present at most times.
 _NEIGHBOURS = 8
@@ -105,9 +105,13 @@ class Neighbourhood:
 
     @cached_property
     def ceiling(self) -> float:
-        """The highest value, if several stations reach it: that is the end of their instruments' range. Else NaN."""
-        highest = self.panel.limits[1]
-        return highest if np.count_nonzero(np.fmax.reduce(self.panel.values) == highest) > 1 else np.nan
+        """The end of the instruments' range: a value that several stations repeat, and only strays pass. Else NaN."""
+        values = self.panel.values
+        tops = values[values >= np.quantile(values[~np.isnan(values)], 1 - STRAY_SHARE)]
+        levels, counts = np.unique(tops, return_counts=True)
+        best = int(counts.argmax())
+        is_shared = np.count_nonzero((values == levels[best]).any(axis=0)) > 1
+        return float(levels[best]) if is_shared and counts[best + 1 :].sum() < counts[best] else np.nan
 
     def expectations(self, station: int, steps: Ints) -> tuple[Floats, Floats]:
         """What each neighbour suggests for a station at its observed steps; and their mean, without extremes.
