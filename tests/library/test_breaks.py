@@ -43,6 +43,17 @@ def test_a_drift_and_a_seasonal_difference_are_no_breaks():
     assert not breaks_of(table)
 
 
+@pytest.mark.parametrize("memory", [0.95, 0.99])
+def test_wells_that_wander_apart_seldom_have_a_break(memory):
+    blamed = 0
+    for seed in range(15):
+        rng = np.random.default_rng(seed)
+        heads = 50 + 3 * networks.weather(rng, 240, 1, 0.9) + 0.7 * networks.weather(rng, 240, 6, memory, shared=0)
+        table = pd.DataFrame(heads, pd.date_range("2000", periods=240, freq="MS"))
+        blamed += len({own.station for own in breaks_of(table)})
+    assert blamed <= 0.05 * 15 * 6
+
+
 def moved(table):
     return table.assign(S00=table["S00"] + 4 * (np.arange(len(table)) >= 900))
 

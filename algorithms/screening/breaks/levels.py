@@ -15,10 +15,10 @@ from .differences import LEAST_YEARS, LOG_OFFSET, MONTHS, Differences
 
 #: The windows on either side of a candidate, in blocks. Whole years cancel the seasons.
 _WINDOWS = MONTHS, 8 * MONTHS
-#: A stretch has at least so many blocks with readings. Between two breaks it lasts about a year, and so many steps,
+#: A stretch has at least so many blocks with readings. Between two breaks it lasts most of a year, and so many steps,
 #: as one odd season is weather.
 _LEAST_BLOCKS = 4
-_LASTING_BLOCKS = 10
+_LASTING_BLOCKS = 9
 _LASTING_STEPS = 30
 #: A candidate's windows differ by so many standard errors, and there are no more than so many.
 _CANDIDATE_ERRORS = 3.5
@@ -38,6 +38,10 @@ _TELLING_FACTOR = 1.3
 #: This share of a shift shows in the so many blocks beside it, or it is a drift; and against each witness.
 _SHOWN_SHARE = 0.5
 _BESIDE = 4
+#: A difference wanders, as between two wells, if it changes this many times as much in six blocks as in one. Any
+#: stretch then differs from the next, so a shift must also be a jump of so many deviations of its usual changes.
+_WANDERING = 1.5
+_BEYOND_WANDERING = 4.0
 
 
 def shifts_in(differences: Differences, station: int, neighbours: Ints, is_rain: bool) -> list[Break]:
@@ -155,7 +159,12 @@ def _best_placed(series: Floats, cuts: list[int]) -> list[int]:
 def _is_abrupt(series: Floats, cuts: list[int], shifts: Floats) -> Bools:
     at_once = np.array([series[cut : cut + _BESIDE].mean() - series[cut - _BESIDE : cut].mean() for cut in cuts])
     error = _noise(series) * np.sqrt(2 / _BESIDE)
-    return np.asarray(np.sign(shifts) * at_once + error > _SHOWN_SHARE * np.abs(shifts))
+    abrupt = np.sign(shifts) * at_once + error > _SHOWN_SHARE * np.abs(shifts)
+    over_one, over_three, over_six = (robust_deviation(series[lag:] - series[:-lag]) for lag in (1, 3, 6))
+    if over_six > _WANDERING * over_one:
+        jumps = series[np.add(cuts, 1)] - series[np.subtract(cuts, 2)]
+        abrupt &= np.abs(jumps) > _BEYOND_WANDERING * over_three
+    return np.asarray(abrupt)
 
 
 def _witnesses(pairs: Floats, cuts: list[int], at: int, shift: float) -> tuple[Bools, Bools]:
