@@ -17,8 +17,8 @@ from running import ROOT, command, environment
 from gapmend.algorithms import Panel, Progress, Stack, sample_stack
 from gapmend.formats.tables.write.wide import write_wide
 
-#: The commit of 1.0.0.
-LAST_RELEASE = "41147b2"
+#: The commit of 1.1.0.
+LAST_RELEASE = "be86e43"
 #: With TINY=1 in the environment, whole_runs, tile_year and network take small inputs, to show that they work.
 TINY = bool(os.environ.get("TINY"))
 #: Eight 16-day composites in each of six summers, as in Gerber et al. (2018).
