@@ -50,6 +50,14 @@ def mean_of_present(values: Array, axis: int = 0) -> Floats:
     return divide(np.where(present, values, 0.0).sum(axis), present.sum(axis))
 
 
+def row_medians(values: Floats) -> Floats:
+    """The median of what each row has; NaN, and no warning, for an empty one."""
+    ordered = np.sort(values, axis=1)
+    count = np.count_nonzero(~np.isnan(ordered), axis=1)
+    rows = np.arange(len(ordered))
+    return np.asarray((ordered[rows, (count - 1).clip(0) // 2] + ordered[rows, count // 2]) / 2)
+
+
 def std_of_present(values: Floats) -> Floats:
     """Each column's standard deviation over what is not NaN."""
     return np.sqrt(mean_of_present((values - mean_of_present(values)) ** 2))

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...basics.arrays import Floats, Ints, divide, groups, mean_of_present, split_gaps
+from ...basics.arrays import Floats, Ints, divide, groups, mean_of_present, row_medians, split_gaps
 from ...basics.correlation import Correlation, correlate
 from ...basics.errors import require
 from ...basics.gaps import interpolate
@@ -125,7 +125,7 @@ class Simple(Method[Panel]):
         if self.rule == Rule.MEAN:
             return Estimate.of(mean_of_present(data.values)[station])
         if self.rule == Rule.MEDIAN:
-            return Estimate.of(_medians(data.values)[station])
+            return Estimate.of(row_medians(data.values.T)[station])
         if self.rule == Rule.LINEAR:
             return Estimate.of(interpolate(data.values, data.positions, request.cells))
         if self.rule == Rule.SEASONAL_MEAN:
@@ -171,12 +171,6 @@ class Simple(Method[Panel]):
         if self.rule == Rule.INVERSE_DISTANCE:
             weights *= np.maximum(remoteness[order], _LEAST_DISTANCE_KM) ** -self.power
         return divide((weights * np.nan_to_num(others[:, order])).sum(axis=1), weights.sum(axis=1))
-
-
-def _medians(values: Floats) -> Floats:
-    """Each station's median; NaN, and no warning, for an empty one."""
-    empty = np.isnan(values).all(axis=0)
-    return np.where(empty, np.nan, np.nanmedian(np.where(empty, 0, values), axis=0))
 
 
 def _seasonal_means(data: Panel, time: Ints, station: Ints) -> Estimate:

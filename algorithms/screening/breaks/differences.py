@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...basics.arrays import Floats, Ints, divide, mean_of_present
+from ...basics.arrays import Floats, Ints, divide, mean_of_present, row_medians
 from ...basics.times import YEAR
 from ...data.timeline import Timeline
 
@@ -80,7 +80,7 @@ class Differences:
         self.known = np.flatnonzero(~np.isnan(pairs).all(axis=1))
         self._centres = _common_centres(pairs[self.known])
         self.pairs = pairs[self.known] - self._centres
-        self.series = _row_medians(self.pairs)
+        self.series = row_medians(self.pairs)
 
     def _scaled(self, mine: Floats, others: Floats) -> list[Floats]:
         if not self.logarithmic:
@@ -90,21 +90,13 @@ class Differences:
     def at_steps(self, steps: Ints) -> Floats:
         """The difference of the single readings at some steps; NaN where there is none."""
         mine, others = self._scaled(self.own[steps, None], self._theirs[steps])
-        return _row_medians(mine - self._slopes * others - self._centres)
+        return row_medians(mine - self._slopes * others - self._centres)
 
 
 def _usual_changes(series: Floats) -> Floats:
     """The mean size of each column's changes, of which the jump at a break counts as no more than a large one."""
     changes = np.abs(np.diff(series, axis=0))
-    return mean_of_present(np.minimum(changes, _LARGE_CHANGE * _row_medians(changes.T)))
-
-
-def _row_medians(values: Floats) -> Floats:
-    """The median of what each row has; NaN for an empty one."""
-    ordered = np.sort(values, axis=1)
-    count = np.count_nonzero(~np.isnan(ordered), axis=1)
-    rows = np.arange(len(ordered))
-    return np.asarray((ordered[rows, (count - 1).clip(0) // 2] + ordered[rows, count // 2]) / 2)
+    return mean_of_present(np.minimum(changes, _LARGE_CHANGE * row_medians(changes.T)))
 
 
 def _common_centres(pairs: Floats) -> Floats:

@@ -43,8 +43,9 @@ def find_breaks(panel: Panel, progress: Progress) -> tuple[Break, ...]:
     # Rain falls on the same day all over a network, where a flood or a tide takes its time.
     has_no_delay = panel.quantity.intermittent and step.unit == "s" and step.seconds == DAY
     # A shift can make one station look skewed, so the network decides.
-    is_amount = bool(network.skewed.mean() > 0.5) or panel.quantity.sometimes_dry
-    is_rain = bool(network.skewed.mean() > 0.5) and panel.quantity.sometimes_dry
+    is_skewed = bool(network.skewed.mean() > 0.5)
+    is_amount = is_skewed or panel.quantity.sometimes_dry
+    is_rain = is_skewed and panel.quantity.sometimes_dry
 
     def in_clock(scores: Floats, station: int) -> list[Break]:
         expected = mean_of_present(scores[:, neighbours[station]], axis=1)
@@ -101,7 +102,7 @@ def _mended(found: list[Break], series: Floats) -> Floats:
 
 
 def size_in_words(found: Break, panel: Panel) -> str:
-    """Such as ``rises by 3.1 °C``, or ``comes 1 day late, and before was on time``."""
+    """Such as ``rises by 3.1 °C``, or ``is 1 day late, having been on time``."""
     if found.shift == Shift.LEVEL:
         change = found.after - found.before
         return f"{'rises' if change > 0 else 'falls'} by {abs(change):.3g} {panel.quantity.unit}".strip()

@@ -9,14 +9,12 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from ...basics.arrays import Array, Bools, Floats, ceiling_division, mean_of_present
+from ...basics.arrays import Array, Bools, Floats, ceiling_division, mean_of_present, robust_deviation
 from ...basics.filters import square_sums
 from ...basics.flags import Flags
 from ...data.quantities import Quantity
 from .reference import FAR_FROM_CLOUD, LARGEST, Expected, Reference, Trusted
 
-#: The standard deviation of a normal variable, over its median absolute deviation.
-_MAD_TO_DEVIATION = 1.4826
 #: A median of about so many values is sure to 2% of their deviation.
 _MEDIAN_SAMPLE = 4000
 #: Steps of the golden ratio are even, and never fall in with the length of a row or of an image.
@@ -131,8 +129,7 @@ def median_and_deviation(values: Array) -> tuple[float, float]:
     found = present(values)
     if not len(found):
         return np.nan, np.nan
-    median = float(np.median(found))
-    return median, _MAD_TO_DEVIATION * float(np.median(np.abs(found - median)))
+    return float(np.median(found)), robust_deviation(found)
 
 
 def usual_range(anomalies: Array) -> float:

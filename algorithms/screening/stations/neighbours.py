@@ -59,8 +59,6 @@ class Neighbourhood:
         The same with each station's extremes pulled in.
     skewed, intermittent : array of bool
         Which stations are.
-    closest : list of array
-        Each station's neighbours, the best correlated first.
     """
 
     panel: Panel
@@ -68,11 +66,10 @@ class Neighbourhood:
     clipped: Floats
     skewed: Bools
     intermittent: Bools
-    closest: list[Ints]
 
     @classmethod
     def of(cls, panel: Panel) -> Neighbourhood:
-        """Rescale a network, and find each station's neighbours."""
+        """Rescale a network."""
         values = panel.values
         scaled = np.array(values, order="F")
         clipped = np.array(values, order="F")
@@ -89,7 +86,12 @@ class Neighbourhood:
                 series[:] = np.log(np.maximum(series, 0) + offset)
                 low, high = np.log([low + offset, high + offset])
             clipped[:, station] = series.clip(low, high)
-        return cls(panel, scaled, clipped, skewed, intermittent, closest(clipped))
+        return cls(panel, scaled, clipped, skewed, intermittent)
+
+    @cached_property
+    def closest(self) -> list[Ints]:
+        """Each station's neighbours, the best correlated first."""
+        return closest(self.clipped)
 
     @cached_property
     def high_levels(self) -> Floats:
